@@ -1,0 +1,1 @@
+"""The control law: numpy and scipy only, no ROS."""

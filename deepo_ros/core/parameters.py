@@ -1,0 +1,246 @@
+"""The control parameters: the keywords of `Controller`, and ROS parameters of its node."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from deepo_ros.core import values
+from deepo_ros.core.errors import ParameterError
+from deepo_ros.core.table import Parameter
+from deepo_ros.core.values import Array
+
+MAX_STATES = 200
+MAX_INPUTS = 100
+MAX_LAGS = 100
+MAX_COLUMNS = 400
+MAX_WINDOW = 100_000
+DIRECTIONS = ("gradient", "gauss_newton")
+
+
+def gain_columns(settings: Any) -> int:
+    """Count the gain's columns: errors now and past, past commands, integrators."""
+    s = settings
+    errors = s.state_dim * (s.history + 1)
+    commands = s.input_dim * (s.history + s.input_delay)
+    return int(errors + commands + np.count_nonzero(s.integral_weight))
+
+
+def _integral_weight(value: Any, s: Any) -> Array:
+    s.integral_weight = weights = values.vector(value, s.state_dim, low=0)
+    if np.count_nonzero(weights) > s.input_dim:
+        raise ParameterError(
+            f"{s.input_dim} input(s) cannot hold {np.count_nonzero(weights)} errors at zero; "
+            "give a list that is 0 for the other states"
+        )
+    return weights
+
+
+def _history(value: Any, s: Any) -> int:
+    s.history = history = values.integer(value, high=MAX_LAGS)
+    if gain_columns(s) > MAX_COLUMNS:
+        raise ParameterError(
+            f"with state_dim and input_delay it gives the gain {gain_columns(s)} columns, "
+            f"past the limit of {MAX_COLUMNS}"
+        )
+    return history
+
+
+def _initial_gain(value: Any, s: Any) -> Array:
+    m, n, columns = s.input_dim, s.state_dim, gain_columns(s)
+    entries = values.numbers(value)
+    if entries.size == m * columns and entries.ndim > 0:
+        return values.matrix(entries, m, columns)
+    try:
+        return np.hstack([values.matrix(entries, m, n), np.zeros((m, columns - n))])
+    except ParameterError as error:
+        wider = f"; {m} x {columns}, with every column, is accepted too" if columns > n else ""
+        raise ParameterError(f"{error}{wider}") from None
+
+
+def _step_size(value: Any, _: Any) -> float | str:
+    if isinstance(value, str) and value == "auto":
+        return value
+    try:
+        return values.number(value, above=0)
+    except ParameterError as error:
+        raise ParameterError(f"{error}; give auto or a positive number") from None
+
+
+def _window(value: Any, s: Any) -> int:
+    window = values.integer(value, high=MAX_WINDOW)
+    least = gain_columns(s) + s.input_dim + 1
+    if 0 < window < least:
+        raise ParameterError(f"must be 0, or at least {least} to determine a gain; got {window}")
+    return window
+
+
+def _command_min(value: Any, s: Any) -> Array:
+    limit = values.vector(value, s.input_dim, infinite=True)
+    if np.isposinf(limit).any():
+        raise ParameterError("cannot be +inf")
+    return limit
+
+
+def _command_max(value: Any, s: Any) -> Array:
+    limit = values.vector(value, s.input_dim, infinite=True)
+    if np.isneginf(limit).any():
+        raise ParameterError("cannot be -inf")
+    if s.command_min is not None and (limit < s.command_min).any():
+        raise ParameterError(f"{limit.tolist()} is below command_min, {s.command_min.tolist()}")
+    return limit
+
+
+def _bound(value: Any, size: int) -> Array:
+    bound = values.vector(value, size, low=0, infinite=True)
+    if not bound.all():
+        raise ParameterError("must be above 0; inf leaves a channel unlimited")
+    return bound
+
+
+def _angle_states(value: Any, s: Any) -> tuple[int, ...]:
+    indices = values.numbers(value).flat
+    return tuple(sorted({values.integer(index, high=s.state_dim - 1) for index in indices}))
+
+
+def _path(value: Any, _: Any) -> Path:
+    if not isinstance(value, (str, os.PathLike)) or "\0" in str(value):
+        raise ParameterError(f"expected the path of a file, got {value!r}")
+    return Path(os.path.abspath(os.path.expanduser(value)))
+
+
+CONTROL_PARAMETERS = (
+    Parameter(
+        "state_dim", lambda v, s: values.integer(v, 1, MAX_STATES),
+        f"integer, 1 to {MAX_STATES}", "The number of measured signals, n.", required=True,
+    ),
+    Parameter(
+        "input_dim", lambda v, s: values.integer(v, 1, MAX_INPUTS),
+        f"integer, 1 to {MAX_INPUTS}", "The number of commands, m.", required=True,
+    ),
+    Parameter(
+        "probing_std", lambda v, s: values.vector(v, s.input_dim, low=0),
+        "per input, at least 0",
+        "Standard deviation of the Gaussian noise added to each command. More learns faster "
+        "and shakes the plant more.", required=True, live=True,
+    ),
+    Parameter(
+        "Q", lambda v, s: values.weight(v, s.state_dim, definite=False),
+        "n x n matrix, positive semidefinite", "Weight of the present error in the cost.",
+        default=1.0, live=True,
+    ),
+    Parameter(
+        "R", lambda v, s: values.weight(v, s.input_dim, definite=True),
+        "m x m matrix, positive definite", "Weight of the command in the cost.",
+        default=1.0, live=True,
+    ),
+    Parameter(
+        "integral_weight", _integral_weight, "per state, at least 0; at most m above 0",
+        "A positive weight adds an integrator: the sum of that error over the samples. The "
+        "weights may change live, but not which of them are 0.", default=0.0, live=True,
+    ),
+    Parameter(
+        "input_delay", lambda v, s: values.integer(v, high=MAX_LAGS),
+        f"integer, 0 to {MAX_LAGS}", "Samples that pass before a command acts.", default=0,
+    ),
+    Parameter(
+        "history", _history,
+        f"integer, 0 to {MAX_LAGS}; the gain may have {MAX_COLUMNS} columns at most",
+        "Past measurements and commands fed back, for plants whose measurements are not "
+        "their whole state.", default=0,
+    ),
+    Parameter(
+        "initial_gain", _initial_gain, "m x n matrix, or one with all the gain's columns",
+        "A stabilising gain to start from, for u = Kx. Without one, the warm-up probes in "
+        "open loop and the first gain is solved from that data.",
+    ),
+    Parameter(
+        "warmup_samples", lambda v, s: values.integer(v), "integer, at least 0",
+        "Transitions recorded before the first update. Unset, it is twice the gain's rows "
+        "plus columns with an initial gain, and three times without.",
+    ),
+    Parameter(
+        "step_size", _step_size, "auto, or a number above 0",
+        "auto chooses each step from the data. A number is the fixed step of Algorithm 1, "
+        "halved whenever it would raise the cost.", default="auto", live=True,
+    ),
+    Parameter(
+        "direction", lambda v, s: values.choice(v, DIRECTIONS), " or ".join(DIRECTIONS),
+        "The projected gradient of Algorithm 1, or its preconditioned form, which does not "
+        "mind units and is faster on badly scaled plants.", default="gradient", live=True,
+    ),
+    Parameter(
+        "learning", lambda v, s: values.flag(v), "true or false",
+        "false freezes the gain and the data. Probing goes on until probing_std is 0.",
+        default=True, live=True,
+    ),
+    Parameter(
+        "guard", lambda v, s: values.flag(v), "true or false",
+        "Let the gain in use follow the learner only as far as the data supports.",
+        default=True, live=True,
+    ),
+    Parameter(
+        "learn_offset", lambda v, s: values.flag(v), "true or false",
+        "Centre the data, so that a constant load or noise of non-zero mean does not bias "
+        "the gain.", default=True,
+    ),
+    Parameter(
+        "forgetting", lambda v, s: values.number(v, above=0, high=1), "above 0, at most 1",
+        "Weight kept by the old data at each sample; the memory is about "
+        "1 / (1 - forgetting) samples.", default=1.0, live=True,
+    ),
+    Parameter(
+        "window", _window, f"integer, 0 to {MAX_WINDOW}",
+        "Learn from this many of the newest transitions only; 0 keeps them all.", default=0,
+    ),
+    Parameter(
+        "probing_decay", lambda v, s: values.number(v, above=0, high=1), "above 0, at most 1",
+        "Factor on the probing level at each sample after the warm-up. The decay starts "
+        "again when probing_std or the plant changes.", live=True,
+    ),
+    Parameter(
+        "probing_floor", lambda v, s: values.vector(v, s.input_dim, low=0),
+        "per input, at least 0",
+        "The level at which probing stops decaying. It never lifts probing above probing_std.",
+        live=True,
+    ),
+    Parameter(
+        "seed", lambda v, s: values.integer(v), "integer, at least 0",
+        "Makes the probing repeatable.",
+    ),
+    Parameter(
+        "command_min", _command_min, "per input; -inf for no limit",
+        "Lowest command. Learning uses the command as limited.", live=True,
+    ),
+    Parameter(
+        "command_max", _command_max, "per input; inf for no limit", "Highest command.",
+        live=True,
+    ),
+    Parameter(
+        "command_rate_max", lambda v, s: _bound(v, s.input_dim),
+        "per input, above 0; inf for no limit",
+        "Largest change of the command from one sample to the next.", live=True,
+    ),
+    Parameter(
+        "state_max", lambda v, s: _bound(v, s.state_dim), "per state, above 0; inf for no limit",
+        "While an error is larger than this, probing and learning stop and the initial gain "
+        "is in use.", live=True,
+    ),
+    Parameter(
+        "reference", lambda v, s: values.vector(v, s.state_dim), "per state",
+        "The set point: u = command_trim + K (x - reference) + probing.", default=0.0, live=True,
+    ),
+    Parameter(
+        "command_trim", lambda v, s: values.vector(v, s.input_dim), "per input",
+        "The command that holds the plant at the reference.", default=0.0, live=True,
+    ),
+    Parameter(
+        "angle_states", _angle_states, "list of indices, from 0",
+        "States whose error wraps to between -pi and pi.",
+    ),
+    Parameter(
+        "checkpoint", _path, "path",
+        "A file to resume from, if it exists, and to save to.",
+    ),
+)  # fmt: skip
