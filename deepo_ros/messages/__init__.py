@@ -1,0 +1,1 @@
+"""Which field of which message is which signal, for live topics and bags alike. No rclpy."""
