@@ -1,0 +1,1 @@
+"""The baselines and experiments of the DeePO paper, and benchmarks of this package."""
