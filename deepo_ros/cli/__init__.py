@@ -1,0 +1,1 @@
+"""The `deepo` command: one module for each of its subcommands."""

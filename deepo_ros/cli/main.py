@@ -1,0 +1,66 @@
+"""Choose a subcommand, run it, and turn what a user can cause into one line."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from deepo_ros.blas import use_one_thread
+from deepo_ros.core.errors import DeePOError
+
+COMMANDS = {
+    "sim": "learn the gain of a simulated plant",
+    "fit": "fit a gain to a recorded log",
+    "reproduce": "run the experiments of the DeePO paper",
+    "benchmark": "measure speed, latency and learning on benchmark plants",
+}
+EXTRAS = {
+    "rclpy": "ros",
+    "matplotlib": "tools",
+    "tqdm": "tools",
+    "rosbags": "tools",
+    "cvxpy": "paper",
+    "control": "benchmark",
+    "slycot": "benchmark",
+}
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `deepo` and return its exit status."""
+    use_one_thread()
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        arguments = _parser(words[:1]).parse_args(words)
+        return int(arguments.run(arguments))
+    except KeyboardInterrupt:
+        print("deepo: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except ModuleNotFoundError as error:
+        package = (error.name or "").partition(".")[0]
+        if package not in EXTRAS:
+            raise
+        problem = (
+            f"this needs {package}, which comes with the `{EXTRAS[package]}` extra: "
+            f'run pip install ".[{EXTRAS[package]}]" in a clone of deepo_ros'
+        )
+    except (DeePOError, OSError) as error:
+        problem = str(error)
+    print(f"deepo: {problem}", file=sys.stderr)
+    return 1
+
+
+def _parser(chosen: Sequence[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="deepo", description="Learn the LQR gain of a plant from its data."
+    )
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary)
+        # Only the chosen module is imported: the others may need packages that are absent.
+        if name in chosen:
+            module = import_module(f"deepo_ros.cli.{name}")
+            command.description = module.__doc__
+            command.set_defaults(run=module.run)
+            module.add_arguments(command)
+    return parser

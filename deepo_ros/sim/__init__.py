@@ -1,0 +1,1 @@
+"""Simulated plants, their scenarios and their ground truth. No ROS."""

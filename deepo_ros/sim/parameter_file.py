@@ -1,0 +1,91 @@
+"""ROS parameter files, read without ROS."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from deepo_ros.core.errors import ParameterError
+
+_SECTION = "ros__parameters"
+_WILDCARDS = {"*": r"/\w+", "**": r"(/\w+)*"}
+
+
+class _Loader(yaml.BaseLoader):
+    """Keeps every value as text, since YAML 1.1 reads 010 as 8 and 1:30 as 90."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        mapping = super().construct_mapping(node, deep)
+        names = [key.value for key, _ in node.value]
+        for index, (key, _) in enumerate(node.value):
+            if key.value in names[:index]:
+                raise yaml.MarkedYAMLError(None, None, f"{key.value} is set twice", key.start_mark)
+        return mapping
+
+
+def read_parameters(path: Path, nodes: list[str], namespace: str = "") -> list[dict[str, Any]]:
+    """Return the parameters that the file gives each of the nodes, with dotted names.
+
+    A key may name a node with its namespace, without it, or by ROS's wildcards. Later sections
+    override earlier ones, and a section for none of the nodes is refused.
+    """
+    found: list[dict[str, Any]] = [{} for _ in nodes]
+    sections = _sections(_load(path))
+    if not sections:
+        raise ParameterError(f"has no `{_SECTION}:` section under a node's name")
+    for key, parameters in sections:
+        matched = [
+            mine for node, mine in zip(nodes, found, strict=True) if _names(key, node, namespace)
+        ]
+        if not matched:
+            raise ParameterError(f"the section {key} is for none of {', '.join(nodes)}")
+        for mine in matched:
+            mine.update(parameters)
+    return found
+
+
+def _load(path: Path) -> Any:
+    try:
+        # Given bytes, PyYAML follows a byte-order mark.
+        return yaml.load(path.read_bytes(), _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
+        raise ParameterError(f"{line}{error.problem}") from None
+    except yaml.YAMLError:
+        raise ParameterError("is not text in UTF-8 or UTF-16; save it as UTF-8") from None
+    except RecursionError:
+        raise ParameterError("is nested too deeply") from None
+
+
+def _sections(tree: Any, key: str = "") -> list[tuple[str, dict[str, Any]]]:
+    if not isinstance(tree, dict):
+        if key:
+            raise ParameterError(f"{key}: expected `{_SECTION}:` under the name of a node")
+        return []
+    sections = []
+    for name, branch in tree.items():
+        if name != _SECTION:
+            sections += _sections(branch, f"{key}/{name.strip('/')}")
+        elif isinstance(branch, dict):
+            sections.append((key or "/", _flat(branch)))
+        elif branch:
+            raise ParameterError(f"{key}: expected `name: value` lines under `{_SECTION}:`")
+    return sections
+
+
+def _flat(tree: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for name, value in tree.items():
+        if isinstance(value, dict):
+            flat.update(_flat(value, f"{prefix}{name}."))
+        else:
+            flat[prefix + name] = value
+    return flat
+
+
+def _names(key: str, node: str, namespace: str) -> bool:
+    pattern = "".join(_WILDCARDS.get(word, "/" + re.escape(word)) for word in key.split("/")[1:])
+    return any(
+        re.fullmatch(pattern, name) for name in (f"/{node}", f"/{namespace.strip('/')}/{node}")
+    )

@@ -1,0 +1,45 @@
+"""The linear plant x+ = Ax + Bu + w."""
+
+from collections import deque
+
+import numpy as np
+
+from deepo_ros.core.values import Array
+
+NOISES = ("gaussian", "uniform")
+
+# With a plain seed the noise would repeat the probing of a controller that has the same seed,
+# and noise that is correlated with the input biases every estimate.
+_STREAM = int.from_bytes(b"plnt", "big")
+
+
+class LinearPlant:
+    """A plant that advances one sample at each command. `A` and `B` may be replaced at any time.
+
+    Each entry of w is independent: `gaussian` is N(0, noise_level²) and `uniform` is the
+    paper's, on [0, noise_level]. A command acts `delay` samples after it is given.
+    """
+
+    def __init__(
+        self,
+        A: Array,
+        B: Array,
+        noise_level: float | Array = 0.0,
+        noise: str = "gaussian",
+        seed: int | None = None,
+        initial_state: Array | None = None,
+        delay: int = 0,
+    ) -> None:
+        self.A, self.B = A, B
+        self.state = np.zeros(len(A)) if initial_state is None else initial_state
+        self._noise_level = noise_level
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM,)))
+        self._draw = {"gaussian": rng.standard_normal, "uniform": rng.random}[noise]
+        self._waiting = deque(np.zeros((delay, B.shape[1])))
+
+    def step(self, command: Array) -> Array:
+        """Advance one sample and return the new state, as a new array."""
+        self._waiting.append(np.array(command, dtype=float))
+        w = self._noise_level * self._draw(len(self.A))
+        self.state = self.A @ self.state + self.B @ self._waiting.popleft() + w
+        return self.state

@@ -1,0 +1,67 @@
+"""What every test shares: one BLAS thread, DDS on loopback, and repeatable examples."""
+
+import os
+import platform
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from deepo_ros.blas import use_one_thread
+
+ROOT = Path(__file__).resolve().parents[1]
+HAS_WHEELS = (platform.system(), platform.machine()) == ("Linux", "x86_64")
+
+use_one_thread()
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+if os.environ.get("ROS_DISTRO") == "humble":
+    os.environ["ROS_LOCALHOST_ONLY"] = "1"
+# The processes that tests start run this checkout, whatever their working directory.
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+
+settings.register_profile(
+    "repeatable",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("repeatable")
+
+
+def _require_rclpy():
+    if HAS_WHEELS:
+        pytest.fail('rclpy is missing: source ROS 2, or pip install ".[ros]"', pytrace=False)
+    pytest.skip(
+        f"no ROS 2 is sourced, and there are no rclpy wheels for {platform.system()} "
+        f"on {platform.machine()}",
+        allow_module_level=True,
+    )
+
+
+class Module(pytest.Module):
+    """A test module that, without rclpy, is not imported if it is marked `ros` as a whole."""
+
+    def collect(self):
+        if not find_spec("rclpy") and "pytestmark = pytest.mark.ros" in self.path.read_text():
+            _require_rclpy()
+        return super().collect()
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    return Module.from_parent(parent, path=module_path)
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("ros") and not find_spec("rclpy"):
+        _require_rclpy()
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of public benchmark plants and hardware logs beside the repository."""
+    folder = ROOT.parent / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("../shared/data is absent: the public plants and logs are not in a clone")
+    return folder
