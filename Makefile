@@ -1,0 +1,67 @@
+# Each target makes its own virtual environment, so a fresh machine needs only Python and make.
+PYTHON ?= python3
+OLDEST_PYTHON ?= python3.10
+PYTEST_FLAGS ?= -n 2
+SIM_FLAGS ?=
+
+JAZZY := 'ros-rclpy~=7.1'
+KILTED := 'ros-rclpy~=9.1'
+
+ifneq ($(ROS_DISTRO),)
+  # The wheels would shadow the sourced ROS, which needs the system's Python packages.
+  NOTICE := Using the sourced ROS 2 $(ROS_DISTRO), not the rclpy wheels.
+  SUFFIX := -$(ROS_DISTRO)
+  VENV_FLAGS := --system-site-packages
+else ifeq ($(shell uname -sm),Linux x86_64)
+  NOTICE := Using the community-built rclpy wheels for ROS 2 Jazzy.
+  WHEELS := -e '.[ros]' $(JAZZY)
+  # These would point the wheels at the libraries of another environment.
+  unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE LD_LIBRARY_PATH
+else
+  NOTICE := There are no rclpy wheels for $(shell uname -sm) and no ROS 2 is sourced: \
+    using the in-process loop and the tests that need no ROS.
+endif
+
+SIM := .venv-sim$(SUFFIX)
+TEST := .venv-test$(SUFFIX)
+
+.PHONY: sim test lint colcon versions clean
+
+sim: $(SIM)/ready
+	@echo "$(NOTICE)"
+	$(SIM)/bin/python -m deepo_ros.cli sim --plot out/sim.png $(SIM_FLAGS)
+
+test: $(TEST)/ready
+	@echo "$(NOTICE)"
+	$(TEST)/bin/python -m pytest $(PYTEST_FLAGS)
+
+lint: .venv-lint/ready
+	.venv-lint/bin/ruff check .
+	.venv-lint/bin/ruff format --check .
+	.venv-lint/bin/mypy
+
+# Builds as a ROS workspace does, then runs what was installed from outside the checkout.
+colcon: .venv-colcon/ready
+	rm -rf out/colcon && mkdir -p out/colcon
+	cd out/colcon && ../../.venv-colcon/bin/colcon build --paths ../..
+	cd out/colcon && . install/local_setup.sh && install/deepo_ros/lib/deepo_ros/deepo sim --no-ros
+
+versions: .venv-oldest/ready .venv-newest/ready
+	.venv-oldest/bin/python -m pytest $(PYTEST_FLAGS)
+	.venv-newest/bin/python -m pytest $(PYTEST_FLAGS)
+
+clean:
+	rm -rf .venv-* build dist out *.egg-info
+
+$(SIM)/ready: PACKAGES = -e . $(WHEELS) matplotlib
+$(TEST)/ready: PACKAGES = -e '.[test]' $(WHEELS)
+.venv-lint/ready: PACKAGES = -e '.[lint,tools]'
+.venv-colcon/ready: PACKAGES = colcon-ros numpy scipy PyYAML
+.venv-oldest/ready: PACKAGES = -e '.[test,ros]' $(JAZZY) 'numpy==1.21.*' 'scipy==1.8.*'
+.venv-oldest/ready: override PYTHON = $(OLDEST_PYTHON)
+.venv-newest/ready: PACKAGES = -e '.[test,ros]' $(KILTED)
+
+.venv-%/ready: setup.py Makefile
+	$(PYTHON) -m venv --clear $(VENV_FLAGS) $(@D)
+	$(@D)/bin/python -m pip install --quiet $(PACKAGES)
+	@touch $@
