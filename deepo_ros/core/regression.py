@@ -1,0 +1,109 @@
+"""What the covariances say of the next state, and how sure they are.
+
+Solving the paper's constraint [K; I] = Phi V for V leaves X1 V = A + BK, where
+[B A] = X1 Phi^-1. So the closed loop on the data is affine in K, and its two coefficients
+are read off the triangular factor.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg.blas import ddot, dtrsv
+from scipy.linalg.lapack import dtrtri, dtrtrs
+from scipy.special import fdtrc
+
+from deepo_ros.core.covariance import Covariances, absorb, column_energy
+from deepo_ros.core.values import Array
+
+# A signal whose own share of its energy is below this is a combination of those before it,
+# to rounding.
+_DEPENDENT = 1e-24
+_RIDGE = 1e-7
+
+
+class Regression:
+    """The least-squares fit of the last `outputs` columns to the others, at one moment.
+
+    The regressors end with the `inputs` columns of the present command.
+
+    Attributes:
+        excited: the commands vary independently of the other regressors.
+        full_rank: so does every regressor. Exact measurements with a history, or a mode that
+            nothing moves, break this harmlessly, and the fit of least norm is taken.
+        dof: the residuals' degrees of freedom.
+        theta: regressors x outputs, if excited; the outputs are theta' regressors.
+        inverse_root: S, with SS' the inverse of the regressors' sum of products, if excited.
+    """
+
+    def __init__(self, data: Covariances, inputs: int, outputs: int) -> None:
+        self._exact = factor = data.factor
+        self._first = first = int(data.centred)
+        self._end = end = len(factor) - outputs
+        self._inputs = inputs
+        self.weight = data.weight
+        self._share = data.weight_squared / data.weight if data.weight else 1.0
+        self.dof = data.weight / self._share - end
+
+        energy = column_energy(factor)
+        diagonal = factor.diagonal()
+        independent = (diagonal * diagonal > _DEPENDENT * energy).tolist()
+        self.full_rank = all(independent[:end])
+        self.excited = all(independent[end - inputs : end]) and (self.full_rank or self.dof > 0)
+        if not self.excited:
+            return
+        if not all(independent):
+            ridge = np.where(energy > 0, _RIDGE * np.sqrt(energy), 1.0)
+            ridge[: end if self.full_rank else first] = 0
+            factor = absorb(factor, np.diag(ridge))
+        self._regular = factor
+        self.inverse_root: Array = dtrtri(factor[first:end, first:end])[0]
+        self.theta: Array = self.inverse_root.dot(factor[first:end, end:])
+
+    def null_basis(self) -> Array:
+        """Return N, the commands' columns of Phi^-1, which span the null space of X0."""
+        return self.inverse_root.dot(self.inverse_root[-self._inputs :].T * self.weight)
+
+    def error_root(self) -> Array:
+        """Return W, with cov(theta) = SS' (x) W'W. Needs dof > 0."""
+        return self._exact[self._end :, self._end :] / math.sqrt(self.dof)
+
+    def noise_variance(self) -> Array:
+        """Return the variance of each output's residual. Needs dof > 0."""
+        return column_energy(self.error_root()) / self._share
+
+    def excitation(self) -> float:
+        """Return the commands' spread, in their weakest direction, that feedback leaves over."""
+        own = slice(self._end - self._inputs, self._end)
+        weakest = np.linalg.svd(self._exact[own, own], compute_uv=False)[-1]
+        return float(weakest) / math.sqrt(self.weight or 1.0)
+
+    def plausibility(self, row: Array) -> float:
+        """Return the chance of a prediction error as large as that of this padded row."""
+        outputs = len(row) - self._end
+        if not self.excited or self.dof < outputs:
+            return 1.0
+        whitened = dtrsv(self._regular, row, trans=1)
+        known, error = whitened[: self._end], whitened[self._end :]
+        ratio = self._share * ddot(error, error) / (1 + self._share * ddot(known, known))
+        spare = self.dof - outputs + 1
+        # Hotelling's T-squared. Most rows are near its mean, where the exact chance is of no use.
+        statistic = ratio * spare / outputs
+        return 1.0 if statistic < 1.5 else float(np.nan_to_num(fdtrc(outputs, spare, statistic)))
+
+    def effect(self, last: int) -> tuple[float, float]:
+        """Test whether the `last` regressors help to predict, beyond those before them.
+
+        Returns the chance of their seeming so by accident, and what they explain beyond that
+        accident as a multiple of the residual covariance, summed over the outputs.
+        """
+        end = self._end
+        outputs = len(self._regular) - end
+        spare = self.dof - outputs + 1
+        if spare < 1:
+            return 1.0, 0.0
+        whitened = dtrtrs(self._regular[end:, end:], self._regular[end - last : end, end:].T, 0, 1)
+        explained = float(np.vdot(whitened[0], whitened[0]))
+        terms = outputs * last
+        # The Hotelling-Lawley trace, against an F distribution that errs towards accident.
+        chance = float(fdtrc(terms, spare, explained * spare / terms))
+        return chance, explained - terms / spare
