@@ -1,0 +1,105 @@
+"""Installed message types, and whether a field path leads to a number in one."""
+
+import re
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+from deepo_ros.messages.fields import NAME_LISTS, Field, FieldError, Step, offered
+
+_TYPE_NAME = re.compile(r"([A-Za-z]\w*)/(?:msg/)?([A-Za-z]\w*)", re.ASCII)
+_ARRAY = re.compile(r"sequence<(.+?)(?:, *(\d+))?>|(.+)\[(\d+)\]")
+_NUMBER = re.compile(r"double|float|u?int\d+|boolean")
+
+
+@dataclass(frozen=True)
+class Slot:
+    """The declared type of one field: of its entries if it is an array, and their most."""
+
+    element: str
+    is_array: bool = False
+    capacity: int | None = None
+
+    @property
+    def is_message(self) -> bool:
+        return "/" in self.element
+
+
+def load_type(name: str) -> Any:
+    """Return the class of a type such as sensor_msgs/msg/Imu, or raise FieldError."""
+    match = _TYPE_NAME.fullmatch(name.strip())
+    if not match:
+        raise FieldError(f"{name!r} is not a message type; write it like sensor_msgs/msg/Imu")
+    try:
+        module = import_module(f"{match[1]}.msg")
+    except ImportError:
+        raise FieldError(
+            f"the message package {match[1]} is not installed, or its workspace is not sourced"
+        ) from None
+    types = {key: value for key, value in vars(module).items() if isinstance(value, type)}
+    if match[2] not in types:
+        raise FieldError(f"{match[1]} has no message {match[2]}; it has {', '.join(types)}")
+    return types[match[2]]
+
+
+def type_name(message_type: Any) -> str:
+    """Return the name that the ROS graph gives this type."""
+    return f"{message_type.__module__.partition('.')[0]}/msg/{message_type.__name__}"
+
+
+def slots(message_type: Any) -> dict[str, Slot]:
+    """Return the fields of a message type by name."""
+    result = {}
+    for name, declared in message_type.get_fields_and_field_types().items():
+        array = _ARRAY.fullmatch(declared)
+        if array:
+            capacity = array[2] or array[4]
+            result[name] = Slot(array[1] or array[3], True, int(capacity) if capacity else None)
+        else:
+            result[name] = Slot(declared)
+    return result
+
+
+def name_list(message_type: Any) -> str | None:
+    """Return the field in which this type lists the names of its arrays' entries, if any."""
+    fields = slots(message_type)
+    return next((name for name in NAME_LISTS if fields.get(name) == Slot("string", True)), None)
+
+
+def number_type(message_type: Any, field: Field) -> str:
+    """Return the type of number at `field`, such as double; or raise FieldError with advice."""
+    slot, has_names = Slot(type_name(message_type)), False
+    try:
+        for step in field.steps:
+            if not slot.is_message:
+                raise FieldError(f"a {slot.element} has no fields")
+            parent = load_type(slot.element)
+            has_names = has_names or name_list(parent) is not None
+            slot = _follow(parent, step, has_names)
+        if slot.is_message:
+            fields = offered(slots(load_type(slot.element)))
+            raise FieldError(f"it is a message; add one of {', '.join(fields)}")
+        if not _NUMBER.fullmatch(slot.element):
+            raise FieldError(f"its type is {slot.element}, not a number")
+    except FieldError as error:
+        raise FieldError(f"{field}: {error}") from None
+    return slot.element
+
+
+def _follow(parent: Any, step: Step, has_names: bool) -> Slot:
+    fields = slots(parent)
+    if step.attribute not in offered(fields):
+        raise FieldError(
+            f"{type_name(parent)} has no field {step.attribute}; "
+            f"its fields are {', '.join(offered(fields))}"
+        )
+    slot = fields.get(step.attribute, Slot("double"))
+    if slot.is_array and step.key is None:
+        raise FieldError(f"{step.attribute} is an array; choose an entry with [index] or [name]")
+    if step.key is not None and not slot.is_array:
+        raise FieldError(f"{step.attribute} is not an array")
+    if isinstance(step.key, str) and not has_names:
+        raise FieldError(f"{type_name(parent)} has no list of names; give an index")
+    if isinstance(step.key, int) and slot.capacity is not None and step.key >= slot.capacity:
+        raise FieldError(f"{step.attribute} holds {slot.capacity} values, counted from 0")
+    return slot

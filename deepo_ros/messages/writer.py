@@ -1,0 +1,113 @@
+"""From a list of numbers to a message of any installed type."""
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from deepo_ros.messages.fields import ANGLES, Field, FieldError, Step
+from deepo_ros.messages.schema import load_type, name_list, number_type, slots
+
+_FLOAT32_MAX = float(np.finfo(np.float32).max)
+
+
+class Writer:
+    """Fills `fields` of one message, which it reuses. Whatever no field names keeps its default.
+
+    The paths are followed once, here, so that a command costs one assignment for each number.
+    """
+
+    def __init__(self, message_type: Any, fields: Sequence[Field]) -> None:
+        self._message = message_type()
+        self._rotations: dict[int, _Rotation] = {}
+        self._converters = [_converter(message_type, field) for field in fields]
+        # The first pass lists every name, so that the second sizes each array to match.
+        for _ in range(2):
+            places = [self._place(field) for field in fields]
+        identities = [(id(holder), key) for holder, key in places]
+        for index, field in enumerate(fields):
+            if identities[index] in identities[:index]:
+                raise FieldError(f"{field}: two commands cannot go to the same field")
+        self._setters = [
+            partial(setattr if isinstance(key, str) else operator.setitem, holder, key)  # type: ignore[arg-type]
+            for holder, key in places
+        ]
+
+    @property
+    def header(self) -> Any:
+        """The message's header, for the sender to stamp; None if it has none."""
+        header = getattr(self._message, "header", None)
+        return header if hasattr(header, "stamp") else None
+
+    def write(self, values: Sequence[float]) -> Any:
+        """Return the message, holding these finite values until the next call."""
+        for put, convert, value in zip(self._setters, self._converters, values, strict=True):
+            put(convert(value))
+        for rotation in self._rotations.values():
+            rotation.store()
+        return self._message
+
+    def _place(self, field: Field) -> tuple[Any, int | str]:
+        """Make room for a field; return what holds it, and its index or attribute there."""
+        value, names = self._message, []
+        for step in field.steps:
+            listed_in = name_list(type(value))
+            names = getattr(value, listed_in) if listed_in else names
+            place: tuple[Any, int | str]
+            if step.key is not None:
+                array, index = place = _entry(value, step, names)
+                value = array[index]
+            elif step.attribute in ANGLES and not hasattr(value, step.attribute):
+                place = self._rotations.setdefault(id(value), _Rotation(value)), step.attribute
+            else:
+                place = value, step.attribute
+                value = getattr(value, step.attribute)
+        return place
+
+
+class _Rotation:
+    """Roll, pitch and yaw, which are written to a quaternion together."""
+
+    def __init__(self, quaternion: Any) -> None:
+        self._quaternion = quaternion
+        self.roll = self.pitch = self.yaw = 0.0
+
+    def store(self) -> None:
+        halves = (self.roll / 2, self.pitch / 2, self.yaw / 2)
+        (sr, sp, sy), (cr, cp, cy) = map(math.sin, halves), map(math.cos, halves)
+        self._quaternion.x = sr * cp * cy - cr * sp * sy
+        self._quaternion.y = cr * sp * cy + sr * cp * sy
+        self._quaternion.z = cr * cp * sy - sr * sp * cy
+        self._quaternion.w = cr * cp * cy + sr * sp * sy
+
+
+def _entry(parent: Any, step: Step, names: list[str]) -> tuple[Any, int]:
+    """Grow an array, and the list of names, to have the entry of `step`; return its place."""
+    if isinstance(step.key, int):
+        index, size = step.key, step.key + 1
+    else:
+        if step.key not in names:
+            names.append(str(step.key))
+        index, size = names.index(str(step.key)), len(names)
+    array, slot = getattr(parent, step.attribute), slots(type(parent))[step.attribute]
+    if slot.capacity is not None and size > slot.capacity:
+        raise FieldError(f"{step}: {step.attribute} holds only {slot.capacity} values")
+    while len(array) < size:
+        array.append(load_type(slot.element)() if slot.is_message else 0)
+    return array, index
+
+
+def _converter(message_type: Any, field: Field) -> Callable[[float], float]:
+    """Return what makes a number fit a field. A wrong Python type can abort the process."""
+    kind = number_type(message_type, field)
+    if kind == "boolean":
+        raise FieldError(f"{field}: a boolean cannot hold a command")
+    if kind == "double":
+        return float
+    if kind == "float":
+        return lambda value: max(-_FLOAT32_MAX, min(_FLOAT32_MAX, float(value)))
+    limits = np.iinfo(kind)
+    return lambda value: max(limits.min, min(limits.max, round(value)))

@@ -1,0 +1,1 @@
+"""Thin rclpy adapters. The mathematics is in core and sim."""

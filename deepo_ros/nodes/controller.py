@@ -1,0 +1,179 @@
+"""The `deepo_controller` node: it connects a ControlLoop to topics, services and parameters."""
+
+import time
+from typing import Any
+
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
+from rclpy.task import Future
+from std_msgs.msg import Float64MultiArray
+from std_srvs.srv import Trigger
+
+from deepo_ros.core.controller import Controller
+from deepo_ros.core.errors import CheckpointError, ParameterError, SampleError
+from deepo_ros.core.settings import Settings
+from deepo_ros.core.table import read_table
+from deepo_ros.core.values import named
+from deepo_ros.nodes import diagnostics, ros_parameters
+from deepo_ros.nodes.controller_parameters import control_part, controller_table
+from deepo_ros.nodes.executor import steady_timer
+from deepo_ros.nodes.lifecycle import ManagedNode
+from deepo_ros.nodes.loop import ControlLoop, Mode
+from deepo_ros.nodes.notices import Notices
+from deepo_ros.nodes.outputs import CommandOutput, GainOutput
+from deepo_ros.nodes.saver import Saver
+from deepo_ros.nodes.sources import StateSources
+from deepo_ros.nodes.timing import Sample
+from deepo_ros.nodes.wiring import Wiring
+
+_UNCONFIGURED = "the node is not configured"
+_LONGEST_WATCH = 1.0
+
+
+class ControllerNode(ManagedNode):
+    """Topics and services last as long as the node; what is learnt, from configure to cleanup."""
+
+    def __init__(self) -> None:
+        super().__init__("deepo_controller")
+        self._loop: ControlLoop | None = None
+        self._saver: Saver | None = None
+        self._given = ros_parameters.overrides(self)
+        with named(self.get_fully_qualified_name()):
+            self._table = controller_table(self._given)
+        self._values = ros_parameters.declare(self, self._table)
+        with named(self.get_fully_qualified_name()):
+            self._wiring = Wiring.read(self._values)
+        ros_parameters.on_change(self, self._table, self._change)
+
+        self._notices = Notices(self.get_logger().warning)
+        self._diagnostics = diagnostics.Diagnostics(self)
+        self._gain = GainOutput(self)
+        self._command = CommandOutput(
+            self, self._wiring.command, self._values["command.frame_id"], self._notices
+        )
+        self.create_subscription(Float64MultiArray, "~/reference", self._on_reference, 1)
+        self._sources = StateSources(self, self._wiring.sources, self._notices, self._on_sample)
+        self.create_service(Trigger, "~/reset", self._on_reset)
+        # A group of its own lets the other callbacks run while a request waits for the disk.
+        self.create_service(
+            Trigger, "~/save", self._on_save, callback_group=MutuallyExclusiveCallbackGroup()
+        )
+        steady_timer(self, diagnostics.PERIOD, self._report)
+        if self._values["checkpoint"] and self._values["checkpoint_period"]:
+            steady_timer(self, self._values["checkpoint_period"], self._save_progress)
+        self._watchdog = steady_timer(self, _LONGEST_WATCH, self._watch)
+        self._set_timeout(self._values["state_timeout"])
+        if self._values["autostart"]:
+            self.start()
+
+    def configure(self) -> None:
+        controller = Controller(signals=self._wiring.signals, **control_part(self._given))
+        self._loop = ControlLoop(controller, self._values["sample_period"], self._command.send)
+        self._saver = Saver(controller)
+        self._gain.show(controller.gain)
+        if learnt := controller.status().samples_learnt:
+            self.get_logger().info(f"Resumed {learnt} samples from {self._values['checkpoint']}")
+
+    def activate(self) -> None:
+        if self._loop:
+            self._loop.mode = Mode.WAITING
+            topics = ", ".join(port.topic for port in self._wiring.sources)
+            self.get_logger().info(f"Active: from {topics} to {self._wiring.command.topic}")
+
+    def deactivate(self) -> None:
+        if self._loop and self._loop.mode is not Mode.INACTIVE:
+            self._loop.interrupt(self._values["safe_command"], Mode.INACTIVE)
+
+    def clean_up(self) -> None:
+        if self._saver:
+            self._saver.finish()
+        self._loop = self._saver = None
+
+    def close(self, failed: bool) -> None:
+        """Send the safe command, then save. After a failure, the last checkpoint is kept."""
+        self.deactivate()
+        self._command.flush()
+        if not failed:
+            self.clean_up()
+
+    def _on_sample(self, sample: Sample) -> None:
+        if self._loop is None or self._loop.mode is Mode.INACTIVE:
+            return
+        try:
+            self._loop.answer(sample)
+        except SampleError as error:
+            self._notices.warn("sample", f"Refused a state: {error}")
+        self._gain.show(self._loop.controller.gain)
+
+    def _on_reference(self, message: Float64MultiArray) -> None:
+        try:
+            self._apply({"reference": list(message.data)})
+        except ParameterError as error:
+            self._notices.warn("reference", f"Refused a message on ~/{error}")
+
+    def _change(self, changes: dict[str, Any]) -> None:
+        values = read_table(self._table, {**self._given, **changes})
+        self._apply(changes)
+        self._values = values
+        self._set_timeout(values["state_timeout"])
+
+    def _apply(self, changes: dict[str, Any]) -> None:
+        if self._loop is None:
+            Settings.read(control_part(self._given)).changed(control_part(changes))
+        else:
+            self._loop.controller.configure(**control_part(changes))
+            self._gain.show(self._loop.controller.gain)
+        self._given.update(changes)
+
+    def _on_reset(self, request: Any, response: Any) -> Any:
+        response.success, response.message = False, _UNCONFIGURED
+        if self._loop:
+            self._loop.controller.reset()
+            self._gain.show(self._loop.controller.gain)
+            response.success, response.message = True, "back to the initial gain, with no data"
+        return response
+
+    async def _on_save(self, request: Any, response: Any) -> Any:
+        response.success, response.message = False, _UNCONFIGURED
+        if self._saver:
+            try:
+                write, written = self._saver.save(), Future(executor=self.executor)
+                write.add_done_callback(written.set_result)
+                await written
+                write.result()
+                response.success, response.message = True, f"saved {self._values['checkpoint']}"
+            except CheckpointError as error:
+                response.message = str(error)
+        return response
+
+    def _save_progress(self) -> None:
+        if self._saver:
+            self._saver.save_progress()
+
+    def _set_timeout(self, timeout: float) -> None:
+        self._sources.timeout = timeout
+        period = max(timeout / 10, 0.002) if timeout else _LONGEST_WATCH
+        self._watchdog.timer_period_ns = round(1e9 * min(period, _LONGEST_WATCH))
+        self._watchdog.reset()
+
+    def _watch(self) -> None:
+        timeout, loop = self._sources.timeout, self._loop
+        if not timeout or loop is None or loop.mode is not Mode.CONTROLLING:
+            return
+        source = self._sources.quietest()
+        if time.monotonic() - min(loop.answered_at, source.heard_at) > timeout:
+            loop.interrupt(self._values["safe_command"], Mode.SILENCE)
+            self._notices.warn(
+                "silence",
+                f"No new state from {source.topic} within state_timeout, {timeout:g} s: "
+                "sent the safe command",
+            )
+
+    def _report(self) -> None:
+        if self._loop is None:
+            self._diagnostics.report_unconfigured()
+            return
+        self._sources.check()
+        self._command.check()
+        if self._saver and self._saver.failure:
+            self._notices.warn("checkpoint", f"Could not save: {self._saver.failure}")
+        self._diagnostics.report(self._loop, self._notices.current(), self._sources.refused)

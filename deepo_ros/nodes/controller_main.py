@@ -1,0 +1,19 @@
+"""The `deepo_controller` executable."""
+
+import sys
+
+from deepo_ros.blas import use_one_thread
+from deepo_ros.nodes.signals import StopRequest
+
+
+def main() -> int:
+    stop = StopRequest()
+    use_one_thread()
+    from deepo_ros.nodes.controller import ControllerNode
+    from deepo_ros.nodes.process import run_node
+
+    return run_node(ControllerNode, stop)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,57 @@
+"""What the controller reports on /diagnostics."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from deepo_ros.nodes.loop import ControlLoop, Mode
+
+PERIOD = 1.0
+_LEVELS = {Mode.WAITING: DiagnosticStatus.WARN, Mode.SILENCE: DiagnosticStatus.ERROR}
+
+
+class Diagnostics:
+    """Publishes one status, named after the node."""
+
+    def __init__(self, node: Node) -> None:
+        self._clock, self._name = node.get_clock(), node.get_fully_qualified_name()
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+
+    def report_unconfigured(self) -> None:
+        self._publish(DiagnosticStatus.OK, "unconfigured", {})
+
+    def report(self, loop: ControlLoop, warnings: Sequence[str], refused: int) -> None:
+        """Publish the state of `loop`; `refused` is the number of malformed messages."""
+        status = loop.controller.status()
+        mean_time, longest_time = loop.take_update_times()
+        values = {
+            **asdict(status),
+            "samples_refused": refused,
+            "overruns": loop.clock.overruns,
+            "sample_period": loop.clock.period / 1e9,
+            "update_time_mean": mean_time,
+            "update_time_max": longest_time,
+        }
+        problems = [*warnings, status.advice] if status.advice else [*warnings]
+        level = _LEVELS.get(loop.mode, DiagnosticStatus.WARN if problems else DiagnosticStatus.OK)
+        summary = status.phase if loop.mode is Mode.CONTROLLING else loop.mode.value
+        self._publish(level, "; ".join([summary, *problems]), values)
+
+    def _publish(self, level: Any, message: str, values: dict[str, Any]) -> None:
+        status = DiagnosticStatus(
+            level=level,
+            name=self._name,
+            hardware_id=self._name,
+            message=message,
+            values=[KeyValue(key=key, value=_text(value)) for key, value in values.items()],
+        )
+        array = DiagnosticArray(status=[status])
+        array.header.stamp = self._clock.now().to_msg()
+        self._publisher.publish(array)
+
+
+def _text(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
