@@ -91,6 +91,14 @@ class Learner:
         fit = self.fit()
         return lqr_cost(*self.model(fit), self.Q, self.R, K) if fit.excited else math.nan
 
+    def shortfall(self) -> float:
+        """Return the share of the cost on the data that a Gauss-Newton step would save now."""
+        fit, cost = self.fit(), self.cost(self.gain)
+        if not 0 < cost < math.inf:
+            return 0.0
+        K = self._improve(*self.model(fit), fit, newton=True, step_size="auto")
+        return 0.0 if K is None else 1 - self.cost(K) / cost
+
     def step(self) -> None:
         """Make one step, or find a stabilising gain if the data says that this one is not."""
         fit = self.fit()

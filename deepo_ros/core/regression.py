@@ -24,7 +24,7 @@ _RIDGE = 1e-7
 class Regression:
     """The least-squares fit of the last `outputs` columns to the others, at one moment.
 
-    The regressors end with the `inputs` columns of the present command.
+    The regressors end with the `inputs` columns of the present command, then `after` more.
 
     Attributes:
         excited: the commands vary independently of the other regressors.
@@ -35,11 +35,11 @@ class Regression:
         inverse_root: S, with SS' the inverse of the regressors' sum of products, if excited.
     """
 
-    def __init__(self, data: Covariances, inputs: int, outputs: int) -> None:
+    def __init__(self, data: Covariances, inputs: int, outputs: int, after: int = 0) -> None:
         self._exact = factor = data.factor
         self._first = first = int(data.centred)
         self._end = end = len(factor) - outputs
-        self._inputs = inputs
+        self._inputs = slice(end - after - inputs, end - after)
         self.weight = data.weight
         self._share = data.weight_squared / data.weight if data.weight else 1.0
         self.dof = data.weight / self._share - end
@@ -48,7 +48,7 @@ class Regression:
         diagonal = factor.diagonal()
         independent = (diagonal * diagonal > _DEPENDENT * energy).tolist()
         self.full_rank = all(independent[:end])
-        self.excited = all(independent[end - inputs : end]) and (self.full_rank or self.dof > 0)
+        self.excited = all(independent[self._inputs]) and (self.full_rank or self.dof > 0)
         if not self.excited:
             return
         if not all(independent):
@@ -61,7 +61,8 @@ class Regression:
 
     def null_basis(self) -> Array:
         """Return N, the commands' columns of Phi^-1, which span the null space of X0."""
-        return self.inverse_root.dot(self.inverse_root[-self._inputs :].T * self.weight)
+        rows = slice(self._inputs.start - self._first, self._inputs.stop - self._first)
+        return self.inverse_root.dot(self.inverse_root[rows].T * self.weight)
 
     def error_root(self) -> Array:
         """Return W, with cov(theta) = SS' (x) W'W. Needs dof > 0."""
@@ -73,8 +74,7 @@ class Regression:
 
     def excitation(self) -> float:
         """Return the commands' spread, in their weakest direction, that feedback leaves over."""
-        own = slice(self._end - self._inputs, self._end)
-        weakest = np.linalg.svd(self._exact[own, own], compute_uv=False)[-1]
+        weakest = np.linalg.svd(self._exact[self._inputs, self._inputs], compute_uv=False)[-1]
         return float(weakest) / math.sqrt(self.weight or 1.0)
 
     def plausibility(self, row: Array) -> float:

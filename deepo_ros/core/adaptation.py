@@ -1,0 +1,149 @@
+"""From transitions to the gain in use: screen, warm-up, learner, guard."""
+
+from typing import Any
+
+import numpy as np
+
+from deepo_ros.core.covariance import make_covariances
+from deepo_ros.core.guard import Guard, Hold
+from deepo_ros.core.layout import Layout
+from deepo_ros.core.learner import NO_STABILISING_GAIN, Learner
+from deepo_ros.core.screen import Screen, Verdict
+from deepo_ros.core.settings import Settings
+from deepo_ros.core.values import Array
+
+# The share of the cost that the gradient may leave unclaimed before gauss_newton is advised.
+_SLOW = 0.01
+_SLOW_ADVICE = "the gradient is slow on this plant: set direction to gauss_newton"
+
+
+class Adaptation:
+    """All that a controller learns.
+
+    Attributes:
+        first_gain: the initial gain, or else the one solved from the warm-up; None until then.
+        warm: the warm-up is over.
+    """
+
+    def __init__(self, layout: Layout, settings: Settings) -> None:
+        s = settings
+        self.first_gain = s.initial_gain
+        gain = np.zeros((layout.m, layout.columns)) if s.initial_gain is None else s.initial_gain
+        width = layout.signals + layout.m + layout.n
+        data = make_covariances(width, s.learn_offset, s.forgetting, s.window)
+        self.learner = Learner(layout, data, layout.weight(s.Q, s.integral_weight), s.R, gain)
+        self.guard = Guard(self.learner, gain)
+        self.screen = Screen(self.learner)
+        sizes = (3 if s.initial_gain is None else 2) * (layout.signals + layout.m)
+        self.warmup_samples = sizes if s.warmup_samples is None else s.warmup_samples
+        self.warm = False
+        self.samples = 0
+        self.plant_changes = 0
+        self.configure(settings)
+
+    @property
+    def gain(self) -> Array:
+        """The gain that learning has put in use."""
+        return self.guard.gain
+
+    def configure(self, settings: Settings) -> None:
+        """Take new live settings."""
+        s, learner = settings, self.learner
+        Q = learner.layout.weight(s.Q, s.integral_weight)
+        if not (np.array_equal(Q, learner.Q) and np.array_equal(s.R, learner.R)):
+            learner.Q, learner.R = Q, s.R
+            self.guard.restart()
+        learner.step_size, learner.direction = s.step_size, s.direction
+        learner.data.forgetting = s.forgetting
+        self.guard.witness.follow(learner.data.memory)
+        self._guarded = s.guard
+
+    def learn(self, transition: Array) -> Verdict:
+        """Record one transition if it is sound, and make one update."""
+        learner, guard = self.learner, self.guard
+        row = learner.data.padded(transition[None])
+        verdict = self.screen.offer(row)
+        if verdict is Verdict.SET_ASIDE:
+            self.interrupt()
+            return verdict
+        if verdict is Verdict.LEARNT:
+            guard.witness.add(row)
+        else:
+            self.plant_changes += verdict is Verdict.PLANT_CHANGED
+            guard.witness.clear()
+            guard.restart()
+        self.samples += 1
+        self.warm = self.warm or self.samples >= self.warmup_samples
+        if not self.warm:
+            return verdict
+        if self.first_gain is None:
+            self._solve_first_gain()
+            return verdict
+        learner.step()
+        if self._guarded:
+            guard.advance()
+        else:
+            guard.gain = learner.gain
+            guard.restart()
+        return verdict
+
+    def interrupt(self) -> None:
+        """A transition was not offered, so the next does not follow the last."""
+        self.guard.witness.interrupt()
+
+    def observe(self, transitions: Array) -> None:
+        """Record the transitions of one unbroken run, unscreened and with no update."""
+        rows = self.learner.data.padded(transitions)
+        self.learner.record(rows)
+        self.guard.witness.add_run(rows)
+        self.samples += len(rows)
+        self.screen.start(young=False)
+
+    def advice(self) -> str:
+        """Say why learning is held back and what would help, if it is."""
+        learner, guard = self.learner, self.guard
+        fit = learner.fit()
+        if not self.warm:
+            return ""
+        if not fit.excited:
+            return (Hold.YOUNG if fit.dof < 1 else Hold.NO_EXCITATION).value
+        reasons = [guard.hold.value] if guard.hold is not Hold.NONE else []
+        if not guard.white and guard.hold is not Hold.COLOURED:
+            reasons.append(Hold.COLOURED.value)
+        if learner.problem == NO_STABILISING_GAIN:
+            reasons.append(NO_STABILISING_GAIN)
+        elif learner.direction == "gradient" and learner.shortfall() > _SLOW:
+            reasons.append(_SLOW_ADVICE)
+        return "; ".join(reasons)
+
+    def state(self) -> dict[str, Any]:
+        """Return what `restore` needs, detached from later updates."""
+        self.guard.witness.absorb()
+        return {
+            "gain": self.gain,
+            "learner_gain": self.learner.gain,
+            "first_gain": self.first_gain,
+            "samples": self.samples,
+            "data": self.learner.data.state(),
+            "witness": self.guard.witness.data.state(),
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Continue from a `state`. An initial gain that is set now stays the first gain."""
+        if state["first_gain"] is not None:
+            self.guard.gain, self.learner.gain = state["gain"], state["learner_gain"]
+        if self.first_gain is None:
+            self.first_gain = state["first_gain"]
+        self.samples = state["samples"]
+        self.warm = self.samples >= self.warmup_samples
+        self.learner.data.restore(state["data"])
+        self.guard.witness.data.restore(state["witness"])
+        self.screen.start(young=not self.samples)
+
+    def _solve_first_gain(self) -> None:
+        learner = self.learner
+        # A step costs little when it fails, and spaces out its searches for a stabilising gain.
+        learner.step()
+        if not learner.problem:
+            learner.solve()
+            self.first_gain = self.guard.gain = learner.gain

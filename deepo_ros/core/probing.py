@@ -1,0 +1,42 @@
+"""Gaussian probing noise that may fade to a floor."""
+
+import numpy as np
+
+from deepo_ros.core.settings import Settings
+from deepo_ros.core.values import Array
+
+# Mixed into the seed, so that a simulated plant with the same seed draws other numbers.
+_STREAM = 0x70726F62
+
+
+class Probing:
+    """`level` is the standard deviation on each input now; `faded`, how far it has decayed."""
+
+    def __init__(self, settings: Settings) -> None:
+        seed = settings.seed
+        self._random = np.random.default_rng(None if seed is None else [seed, _STREAM])
+        self._settings = settings
+        self.set_faded(1.0)
+
+    def configure(self, settings: Settings) -> None:
+        """Take new settings. A new probing_std starts the decay again."""
+        same = np.array_equal(settings.probing_std, self._settings.probing_std)
+        self._settings = settings
+        self.set_faded(self.faded if same else 1.0)
+
+    def set_faded(self, faded: float) -> None:
+        """Go to this fraction of probing_std, or to the floor."""
+        s = self._settings
+        self.faded = faded if (s.probing_decay or 1) < 1 else 1.0
+        self.level = self.faded * s.probing_std
+        if s.probing_floor is not None:
+            self.level = np.maximum(self.level, np.minimum(s.probing_floor, s.probing_std))
+
+    def fade(self) -> None:
+        """Decay by one sample."""
+        if self._settings.probing_decay is not None:
+            self.set_faded(self.faded * self._settings.probing_decay)
+
+    def draw(self) -> Array:
+        """Return the noise for one command."""
+        return self.level * self._random.standard_normal(len(self.level))

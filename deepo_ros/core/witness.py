@@ -1,0 +1,110 @@
+"""A second fit, with a longer history than the learner's, that tests the first.
+
+The guard's standard errors assume white residuals. Sensor noise, an undeclared delay or a
+missing state makes them predictable from older samples, which this fit sees. It is then also
+the better model on which to judge a gain.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from deepo_ros.core.covariance import Covariances
+from deepo_ros.core.evidence import Evidence
+from deepo_ros.core.layout import Layout
+from deepo_ros.core.regression import Regression
+from deepo_ros.core.values import Array
+
+import os
+_LAGS = int(os.environ.get("LAGS", 2))
+_ACCIDENT = float(os.environ.get("ACC", 1e-3))
+# Any real plant fails a test on enough samples. Less than this much of the residual
+# covariance explained is of no consequence.
+_NEGLIGIBLE = float(os.environ.get("NEG", 0.02))
+
+
+class Witness:
+    """Regresses the next error on the learner's regressors, then on older samples.
+
+    Rows are gathered one by one and absorbed in a batch, which costs little more than one.
+    """
+
+    def __init__(self, layout: Layout, centred: bool) -> None:
+        n, m = layout.n, layout.m
+        self._layout = layout
+        self._lags = lags = _LAGS
+        self._deep = deep = replace(layout, history=layout.history + lags)
+        self.data = Covariances(deep.signals + m + n, centred)
+
+        # Where a learner's row has its oldest error and its oldest command.
+        first = int(centred)
+        command = layout.signals - m if layout.signals > layout.errors else layout.signals
+        self._oldest = first + np.r_[layout.errors - n : layout.errors, command : command + m]
+        # Where each regressor of a witness's row belongs in the deep layout's [signals, u].
+        past_commands = deep.errors + layout.signals - layout.errors
+        own = np.r_[: layout.errors, deep.errors : past_commands]
+        older = [
+            np.r_[layout.errors + k * n + np.arange(n), past_commands + k * m + np.arange(m)]
+            for k in range(lags)
+        ]
+        self._order = np.argsort(np.concatenate([own, deep.signals + np.arange(m), *older]))
+        self._columns = np.eye(deep.columns)[np.r_[own, deep.signals : deep.columns]]
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget every row."""
+        self.data.clear()
+        self._rows: list[Array] = []
+        self._ends: list[int] = []
+        self._run = 0
+
+    def follow(self, memory: float) -> None:
+        """Forget about as fast as the learner does, but no faster than leaves a fit."""
+        self.data.forgetting = 1 - 1 / max(memory, 5 * self.data.width)
+
+    def add(self, row: Array) -> None:
+        """Gather a learner's padded row, which follows the last unless `interrupt` came between."""
+        if self._run >= self._lags:
+            self._ends.append(len(self._rows))
+        self._run += 1
+        self._rows.append(row)
+        if len(self._rows) > 64:
+            self.absorb()
+
+    def add_run(self, rows: Array) -> None:
+        """Record the learner's padded rows of one unbroken run."""
+        self._absorb(rows, np.arange(self._lags, len(rows)))
+
+    def interrupt(self) -> None:
+        """The next row does not follow the last."""
+        self._run = 0
+
+    def absorb(self) -> None:
+        """Bring the data up to date with the rows gathered."""
+        if self._ends:
+            self._absorb(np.concatenate(self._rows), np.array(self._ends))
+        self._rows, self._ends = self._rows[-self._lags :], []
+
+    def fit(self) -> Regression:
+        """Return the regression on the rows absorbed."""
+        older = self._lags * len(self._oldest)
+        return Regression(self.data, self._layout.m, self._layout.n, after=older)
+
+    def is_white(self, fit: Regression) -> bool:
+        """Tell whether the older samples fail to predict the learner's residuals."""
+        chance, explained = fit.effect(self._lags * len(self._oldest))
+        return chance > _ACCIDENT or explained < _NEGLIGIBLE
+
+    def evidence(self, fit: Regression, Q: Array, R: Array) -> Evidence:
+        """Return the longer model, for gains and weights of the learner's layout."""
+        m, columns = self._layout.m, self._columns
+        theta = fit.theta[self._order]
+        A, B = self._deep.embed(theta[:-m].T, theta[-m:].T)
+        root = fit.inverse_root[self._order]
+        return Evidence(A, B, columns.T @ Q @ columns, R, root, fit.error_root(), fit.dof, columns)
+
+    def _absorb(self, rows: Array, ends: Array) -> None:
+        if len(ends):
+            n, oldest, now = self._layout.n, rows[:, self._oldest], rows[ends]
+            older = [oldest[ends - lag] for lag in range(1, self._lags + 1)]
+            self.data.add(np.concatenate([now[:, :-n], *older, now[:, -n:]], axis=1))
