@@ -1,7 +1,6 @@
 """From a list of numbers to a message of any installed type."""
 
 import math
-import operator
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -32,7 +31,9 @@ class Writer:
             if identities[index] in identities[:index]:
                 raise FieldError(f"{field}: two commands cannot go to the same field")
         self._setters = [
-            partial(setattr if isinstance(key, str) else operator.setitem, holder, key)  # type: ignore[arg-type]
+            partial(setattr, holder, key)
+            if isinstance(key, str)
+            else partial(holder.__setitem__, key)
             for holder, key in places
         ]
 
@@ -52,7 +53,8 @@ class Writer:
 
     def _place(self, field: Field) -> tuple[Any, int | str]:
         """Make room for a field; return what holds it, and its index or attribute there."""
-        value, names = self._message, []
+        value = self._message
+        names: list[str] = []
         for step in field.steps:
             listed_in = name_list(type(value))
             names = getattr(value, listed_in) if listed_in else names

@@ -1,0 +1,72 @@
+import pytest
+
+from deepo_ros.core.errors import ParameterError
+from deepo_ros.core.table import read_table
+from deepo_ros.nodes.controller_parameters import controller_table
+from deepo_ros.nodes.wiring import Wiring
+
+pytestmark = pytest.mark.ros
+
+ARM = {
+    "state_sources": ["arm"],
+    "arm.topic": "/joint_states",
+    "arm.type": "sensor_msgs/msg/JointState",
+    "arm.fields": ["position[elbow]", "velocity[elbow]"],
+}
+
+
+def wire(changes):
+    given = {"state_dim": 2, "input_dim": 1, "probing_std": 0, **changes}
+    return Wiring.read(read_table(controller_table(given), given))
+
+
+@pytest.mark.parametrize(
+    ("changes", "signals"),
+    [
+        ({}, ["state:data[0]", "state:data[1]", "command:data[0]"]),
+        (
+            {"state.fields": "data", "command.type": "std_msgs/Float64"},
+            ["state:data[0]", "state:data[1]", "command:data"],
+        ),
+        (
+            {**ARM, "state_sources": ["extra", "arm"], "state_dim": 3},
+            [
+                "extra:data[0]",
+                "joint_states:position[elbow]",
+                "joint_states:velocity[elbow]",
+                "command:data[0]",
+            ],
+        ),
+    ],
+)
+def test_signals_join_in_the_order_of_the_sources(changes, signals):
+    assert wire(changes).signals == signals
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        ({**ARM, "state_dim": 3}, "state_dim: is 3, but arm list.* 2 field"),
+        ({**ARM, "state_sources": ["arm", "extra"]}, "leaves none for extra"),
+        ({**ARM, "state_sources": ["leg"]}, "arm is not in state_sources"),
+        ({**ARM, "arm.fields": None}, "arm.fields: .* header, name, position"),
+        ({**ARM, "arm.fields": ["position[a]", "speed[a]"]}, "arm.fields: speed.*velocity"),
+        ({**ARM, "arm.fields": [True, True]}, "arm.fields: .*quotes"),
+        ({**ARM, "arm.feilds": ["a"]}, "did you mean arm.fields"),
+        ({**ARM, "arm.type": "sensor_msgs/JointStates"}, "arm.type: .*JointState"),
+        ({**ARM, "arm.topic": "joint states"}, "arm.topic: .*not a topic name"),
+        ({**ARM, "arm.topic": "command"}, "two types"),
+        ({"state.topic": "command"}, "also a source"),
+        ({"state_sources": ["a", "b"]}, "only one source"),
+        ({"state_sources": ["a", "a"]}, "different names"),
+        ({"state_sources": ["/joint_states"]}, "NAME.topic"),
+        ({"command.fields": ["data[0]", "data[1]"]}, "input_dim: is 1"),
+        ({"command.type": "std_msgs/String"}, "command.fields: .*not a number"),
+        ({"safe_command": [0, 0]}, "safe_command: .*list of 1"),
+        ({"safe_command": float("nan")}, "safe_command: .*finite"),
+        ({"sample_period": 1}, "state_timeout: .*longer than sample_period"),
+    ],
+)
+def test_bad_wiring_is_refused_by_name(changes, reason):
+    with pytest.raises(ParameterError, match=reason):
+        wire(changes)

@@ -1,0 +1,265 @@
+"""Real node processes, driven through real topics and services. It imports rclpy.
+
+A test module marked `ros` imports the `rig` fixture from here.
+"""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+import uuid
+
+import pytest
+import rclpy
+import yaml
+from diagnostic_msgs.msg import DiagnosticArray
+from lifecycle_msgs.srv import ChangeState, GetState
+from rcl_interfaces.srv import SetParametersAtomically
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_msgs.msg import Float64MultiArray
+from std_srvs.srv import Trigger
+
+PATIENCE = 60.0
+"""Seconds to wait for what must happen. Only a failing test waits this long."""
+
+LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+# Namespaces keep the tests apart; a domain for each worker only keeps discovery quick.
+DOMAIN = 1 + os.getpid() % 60
+
+
+def array(values):
+    return Float64MultiArray(data=[float(value) for value in values])
+
+
+def stamped(message, seconds):
+    message.header.stamp.sec, message.header.stamp.nanosec = divmod(round(seconds * 1e9), 10**9)
+    return message
+
+
+class Process:
+    """A child process whose output goes to a file."""
+
+    def __init__(self, command, log_file, environment=None):
+        self._log_file = log_file
+        with open(log_file, "w") as output:
+            self.popen = subprocess.Popen(
+                command,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                env={
+                    **os.environ,
+                    "ROS_DOMAIN_ID": str(DOMAIN),
+                    "ROS_LOG_DIR": str(log_file.parent),
+                    **(environment or {}),
+                },
+            )
+
+    @property
+    def log(self):
+        return self._log_file.read_text()
+
+    @property
+    def alive(self):
+        return self.popen.poll() is None
+
+    def wait(self):
+        return self.popen.wait(PATIENCE)
+
+    def stop(self, number=signal.SIGINT):
+        """Send a signal and return the exit code."""
+        self.popen.send_signal(number)
+        return self.wait()
+
+
+class Rig:
+    """The test's own node, in a namespace of its own, and the processes that it starts."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.namespace = f"/test_{uuid.uuid4().hex[:12]}"
+        self._context = rclpy.Context()
+        rclpy.init(args=[], context=self._context, domain_id=DOMAIN)
+        self.node = rclpy.create_node(
+            "rig", namespace=self.namespace, context=self._context, start_parameter_services=False
+        )
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.node)
+        self._processes = []
+        self._clients = {}
+
+    def close(self):
+        for process in self._processes:
+            if process.alive:
+                process.popen.terminate()
+        for process in self._processes:
+            try:
+                process.wait()
+            finally:
+                process.popen.kill()
+                print(process.log)
+        self._executor.shutdown()
+        self.node.destroy_node()
+        self._context.shutdown()
+
+    def start(self, module, parameters=None, *ros_arguments, namespace="", environment=None):
+        """Run `python -m module` below the rig's namespace.
+
+        `parameters` is a dict, or the path of a parameter file.
+        """
+        stem = self.folder / f"process_{len(self._processes)}"
+        if isinstance(parameters, dict):
+            text = yaml.safe_dump({"/**": {"ros__parameters": parameters}})
+            parameters = stem.with_suffix(".yaml")
+            parameters.write_text(text)
+        command = [sys.executable, "-m", module, "--ros-args"]
+        command += ["-r", f"__ns:={self.namespace}/{namespace}".rstrip("/")]
+        command += ["--params-file", str(parameters)] if parameters else []
+        process = Process([*command, *ros_arguments], stem.with_suffix(".log"), environment)
+        self._processes.append(process)
+        return process
+
+    def controller(self, parameters, *ros_arguments, **options):
+        """Start a controller process."""
+        return ControllerProcess(self, parameters, *ros_arguments, **options)
+
+    def until(self, condition, what="a condition", patience=PATIENCE):
+        """Spin until `condition()` is true, and return its value."""
+        deadline = time.monotonic() + patience
+        while not (result := condition()):
+            assert time.monotonic() < deadline, f"timed out waiting for {what}"
+            self._executor.spin_once(timeout_sec=0.01)
+        return result
+
+    def spin(self, seconds):
+        """Let time pass, for a test in which the pace of messages is the input."""
+        end = time.monotonic() + seconds
+        while (left := end - time.monotonic()) > 0:
+            self._executor.spin_once(timeout_sec=left)
+
+    def listen(self, topic, message_type=Float64MultiArray, qos=1000):
+        """Return a list that collects the messages on a topic while the rig spins."""
+        messages = []
+        self.node.create_subscription(message_type, topic, messages.append, qos)
+        return messages
+
+    def publisher(self, topic, message_type=Float64MultiArray, qos=100):
+        """Return a publisher, once it has a subscriber."""
+        publisher = self.node.create_publisher(message_type, topic, qos)
+        self.until(publisher.get_subscription_count, f"a subscriber to {topic}")
+        return publisher
+
+    def call(self, name, service_type, request=None):
+        """Call a service and return its response."""
+        if name not in self._clients:
+            self._clients[name] = self.node.create_client(service_type, name)
+        client = self._clients[name]
+        self.until(client.service_is_ready, f"the service {name}")
+        future = client.call_async(request or service_type.Request())
+        self.until(future.done, f"a response from {name}")
+        return future.result()
+
+
+class ControllerProcess:
+    """A `deepo_controller` process and its services."""
+
+    def __init__(self, rig, parameters, *ros_arguments, namespace="", environment=None):
+        self._rig = rig
+        self.name = "/".join(filter(None, [rig.namespace, namespace, "deepo_controller"]))
+        self._diagnostics = rig.listen("/diagnostics", DiagnosticArray)
+        self.process = rig.start(
+            "deepo_ros.nodes.controller_main",
+            parameters,
+            *ros_arguments,
+            namespace=namespace,
+            environment=environment,
+        )
+
+    def set(self, **changes):
+        """Set parameters atomically and return the result."""
+        parameters = [Parameter(name, value=value) for name, value in changes.items()]
+        request = SetParametersAtomically.Request(
+            parameters=[parameter.to_parameter_msg() for parameter in parameters]
+        )
+        name = f"{self.name}/set_parameters_atomically"
+        return self._rig.call(name, SetParametersAtomically, request).result
+
+    def trigger(self, service):
+        return self._rig.call(f"{self.name}/{service}", Trigger)
+
+    def state(self):
+        """Return the lifecycle state. Messages that arrived before the call have been handled."""
+        return self._rig.call(f"{self.name}/get_state", GetState).current_state.label
+
+    def transition(self, label_or_id):
+        request = ChangeState.Request()
+        setattr(request.transition, "label" if isinstance(label_or_id, str) else "id", label_or_id)
+        return self._rig.call(f"{self.name}/change_state", ChangeState, request).success
+
+    def diagnostics(self):
+        """Wait for a report made after this call; return its values, level and message."""
+        after = time.time_ns()
+
+        def fresh():
+            while self._diagnostics:
+                report = self._diagnostics.pop(0)
+                stamp = report.header.stamp.sec * 10**9 + report.header.stamp.nanosec
+                if report.status[0].name == self.name and stamp > after:
+                    return report.status[0]
+            return None
+
+        status = self._rig.until(fresh, "diagnostics")
+        values = {pair.key: pair.value for pair in status.values}
+        return {**values, "level": status.level, "message": status.message}
+
+    def logged(self, text):
+        """Wait until the log has `text`, and return the first line with it."""
+        self._rig.until(lambda: text in self.process.log, f"{text!r} in the log")
+        return next(line for line in self.process.log.splitlines() if text in line)
+
+
+class Link:
+    """The plant's end of a loop: it sends states and collects commands."""
+
+    def __init__(
+        self,
+        rig,
+        controller,
+        state=("state", Float64MultiArray),
+        command=("command", Float64MultiArray),
+        qos=100,
+    ):
+        self._rig = rig
+        self.commands = rig.listen(*command)
+        self.publisher = rig.publisher(*state, qos)
+        rig.until(lambda: rig.node.count_publishers(command[0]), "a publisher of commands")
+        # Discovery is in order: once the controller answers a client that is newer than these
+        # endpoints, it knows them too, and the first message is not lost.
+        rig._clients.pop(f"{controller.name}/get_state", None)
+        controller.state()
+
+    def send(self, state):
+        """Publish a message, or a list of numbers as an array."""
+        is_message = hasattr(state, "get_fields_and_field_types")
+        self.publisher.publish(state if is_message else array(state))
+
+    def next_command(self, seen):
+        """Wait for the command that follows the first `seen`."""
+        self._rig.until(lambda: len(self.commands) > seen, "a command")
+        return self.commands[seen]
+
+    def exchange(self, state):
+        """Send a state and return the command that answers it: a list, if that is an array."""
+        seen = len(self.commands)
+        self.send(state)
+        command = self.next_command(seen)
+        return list(command.data) if isinstance(command, Float64MultiArray) else command
+
+
+@pytest.fixture
+def rig(tmp_path):
+    made = Rig(tmp_path)
+    yield made
+    made.close()
