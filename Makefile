@@ -63,5 +63,5 @@ $(TEST)/ready: PACKAGES = -e '.[test]' $(WHEELS)
 
 .venv-%/ready: setup.py Makefile
 	$(PYTHON) -m venv --clear $(VENV_FLAGS) $(@D)
-	$(@D)/bin/python -m pip install --quiet $(PACKAGES)
+	$(@D)/bin/python -m pip install --quiet --prefer-binary $(PACKAGES)
 	@touch $@

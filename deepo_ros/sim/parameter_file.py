@@ -1,6 +1,7 @@
 """ROS parameter files, read without ROS."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,25 +25,23 @@ class _Loader(yaml.BaseLoader):
         return mapping
 
 
-def read_parameters(path: Path, nodes: list[str], namespace: str = "") -> list[dict[str, Any]]:
-    """Return the parameters that the file gives each of the nodes, with dotted names.
+def read_sections(
+    path: Path, nodes: Sequence[str], namespace: str = ""
+) -> list[tuple[list[str], dict[str, Any]]]:
+    """Return each section in turn: the nodes that it is for, and its values by dotted name.
 
-    A key may name a node with its namespace, without it, or by ROS's wildcards. Later sections
-    override earlier ones, and a section for none of the nodes is refused.
+    A key may name a node with its namespace, without it, or by ROS's wildcards. A section for
+    none of the nodes is refused.
     """
-    found: list[dict[str, Any]] = [{} for _ in nodes]
-    sections = _sections(_load(path))
-    if not sections:
-        raise ParameterError(f"has no `{_SECTION}:` section under a node's name")
-    for key, parameters in sections:
-        matched = [
-            mine for node, mine in zip(nodes, found, strict=True) if _names(key, node, namespace)
-        ]
+    sections = []
+    for key, parameters in _sections(_load(path)):
+        matched = [node for node in nodes if _names(key, node, namespace)]
         if not matched:
             raise ParameterError(f"the section {key} is for none of {', '.join(nodes)}")
-        for mine in matched:
-            mine.update(parameters)
-    return found
+        sections.append((matched, parameters))
+    if not sections:
+        raise ParameterError(f"has no `{_SECTION}:` section under a node's name")
+    return sections
 
 
 def _load(path: Path) -> Any:

@@ -1,18 +1,22 @@
 """Scenarios: the parameters of a plant and of its controller, in one ROS parameter file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from deepo_ros.core.errors import ParameterError
+from deepo_ros.core.parameters import CONTROL_PARAMETERS
 from deepo_ros.core.values import named
-from deepo_ros.sim.parameter_file import read_parameters
-from deepo_ros.sim.parameters import SHARED, PlantSettings
+from deepo_ros.sim.parameter_file import read_sections
+from deepo_ros.sim.parameters import PLANT_PARAMETERS, SHARED, PlantSettings
 
 DEFAULT = "laplacian"
 PLANT = "linear_plant"
 CONTROLLER = "deepo_controller"
+
+_PLANT_NAMES = tuple(row.name for row in PLANT_PARAMETERS)
+_CONTROL_NAMES = tuple(row.name for row in CONTROL_PARAMETERS)
 
 
 @dataclass(frozen=True)
@@ -36,16 +40,24 @@ def load_scenario(
     controller: dict[str, Any] = {}
     for file in (path, *overlays):
         with named(str(file)):
-            of_plant, of_controller = read_parameters(file, [PLANT, CONTROLLER], namespace)
-        # The gap must measure the cost that the controller is asked to minimise.
-        plant |= _shared(of_controller) | of_plant
-        controller |= of_controller
+            sections = read_sections(file, (PLANT, CONTROLLER), namespace)
+        for nodes, given in sections:
+            if nodes == [PLANT]:
+                plant |= given
+                continue
+            # The gap must measure the cost that the controller is asked to minimise, so the
+            # plant follows those of its parameters even where they are not addressed to it.
+            wanted = _PLANT_NAMES if PLANT in nodes else SHARED
+            plant |= {name: given[name] for name in given if name in wanted}
+            controller |= {
+                name: given[name] for name in given if name in _CONTROL_NAMES or name not in wanted
+            }
     plant |= plant_changes
+    # The plant publishes no /clock.
+    for parameters in (plant, controller):
+        parameters.pop("use_sim_time", None)
     with named(PLANT):
         settings = PlantSettings.read(plant)
-    if settings.lockstep:
-        # Arrival times mean nothing, and a safe command would advance the plant.
-        controller |= {"sample_period": "0", "state_timeout": "0"}
     return Scenario(path.stem, settings, {PLANT: plant, CONTROLLER: controller})
 
 
@@ -65,7 +77,3 @@ def _find(source: str | Path) -> Path:
     if not path.is_file():
         raise ParameterError(f"{source}: neither a file nor one of {', '.join(shipped)}")
     return path
-
-
-def _shared(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in parameters.items() if name in SHARED}

@@ -1,0 +1,89 @@
+"""Learn the gain of a simulated plant, and compare it with the optimal one."""
+
+import argparse
+import signal
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+from deepo_ros.core.controller import Controller
+from deepo_ros.core.values import Array
+from deepo_ros.nodes.controller_parameters import control_part
+from deepo_ros.nodes.sim_parameters import node_parameters
+from deepo_ros.sim.loop import run_loop
+from deepo_ros.sim.scenario import CONTROLLER, DEFAULT, load_scenario, shipped_scenarios
+from deepo_ros.sim.simulation import Simulation, describe_gap
+
+SAMPLES = 1000
+_WIDEST = 100
+
+say = partial(print, flush=True)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "scenario", nargs="?", default=DEFAULT, metavar="SCENARIO",
+        help=f"one of {', '.join(shipped_scenarios())}, or a YAML file (default: {DEFAULT})",
+    )  # fmt: skip
+    parser.add_argument(
+        "--samples", metavar="N", help=f"how many to run (default: the scenario's, or {SAMPLES})"
+    )
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="save a .png, .pdf or .svg")
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument(
+        "--lockstep", action="store_true", help="run the nodes as fast as they can, repeatably"
+    )
+    mode.add_argument("--no-ros", action="store_true", help="run the loop in this process")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    changes = {"lockstep": True} if arguments.lockstep else {}
+    samples = arguments.samples or load_scenario(arguments.scenario).plant.samples or SAMPLES
+    scenario = load_scenario(arguments.scenario, samples=samples, **changes)
+    parameters = node_parameters(scenario)
+    simulation = Simulation(scenario.plant)
+    if arguments.plot:
+        from deepo_ros.sim.plot import RunPlot
+
+        plot = RunPlot(arguments.plot)
+
+    if not arguments.no_ros and find_spec("rclpy"):
+        from deepo_ros.nodes.sim_processes import run_processes
+
+        pace = "in lockstep" if scenario.plant.lockstep else f"at {1 / scenario.plant.period:g} Hz"
+        say(f"Running {scenario.name} as two ROS 2 nodes {pace}")
+        # Unwinding stops the nodes; the default action would leave them running.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        result = run_processes(parameters)
+    else:
+        if not arguments.no_ros:
+            say("rclpy is absent: source ROS 2 or, on x86-64 Linux, install the `ros` extra")
+        say(f"Running {scenario.name} in one process, without ROS")
+        result = run_loop(simulation, Controller(**control_part(parameters[CONTROLLER])), say)
+
+    optimum = simulation.optimum_at(len(result.gaps))
+    gap = optimum.gap(result.gain)
+    say(f"\n{_compare(result.gain, optimum.gain)}\n")
+    say(f"Optimality gap after {len(result.gaps)} samples: {describe_gap(gap)}")
+    if arguments.plot:
+        plot.save(scenario.name, result, optimum.gain, scenario.plant.change_sample)
+        say(f"Saved {arguments.plot}")
+    return 0
+
+
+def _compare(learnt: Array, optimal: Array | None) -> str:
+    left = _lines("Learnt gain, u = Kx", learnt)
+    if optimal is None:
+        return "\n".join([*left, "The optimal gain needs an input_delay of actuator_delay."])
+    right = _lines("Optimal gain", optimal)
+    width = max(map(len, left)) + 4
+    if 2 * width > _WIDEST:
+        return "\n".join([*left, "", *right])
+    return "\n".join(a.ljust(width) + b for a, b in zip(left, right, strict=True))
+
+
+def _lines(title: str, gain: Array) -> list[str]:
+    form = "9.4f" if 0.01 <= np.abs(gain).max() < 100 or not gain.any() else "11.3e"
+    return [title, *("".join(format(entry, form) for entry in row) for row in gain)]

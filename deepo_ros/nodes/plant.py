@@ -1,0 +1,111 @@
+"""The `linear_plant` node: it connects a Simulation to topics."""
+
+import numpy as np
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_msgs.msg import Float64, Float64MultiArray
+
+from deepo_ros.core.values import Array, named
+from deepo_ros.nodes import ros_parameters
+from deepo_ros.nodes.arrays import vector_message
+from deepo_ros.nodes.executor import steady_timer
+from deepo_ros.nodes.lockstep import Lockstep
+from deepo_ros.nodes.notices import Notices
+from deepo_ros.nodes.signals import StopRequest
+from deepo_ros.sim.parameters import PLANT_PARAMETERS, PlantSettings
+from deepo_ros.sim.scenario import CONTROLLER, PLANT
+from deepo_ros.sim.simulation import Simulation
+
+GAIN_TOPIC = f"{CONTROLLER}/gain"
+GAIN_QOS = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+# A lockstep run may be far along before a listener has been discovered.
+GAP_QOS = QoSProfile(depth=4000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+_DEPTH = 100
+_LOG_PERIOD = 1.0
+
+
+class PlantNode(Node):
+    """Stands at its initial state until the first command, so either node may start first."""
+
+    def __init__(self, stop: StopRequest) -> None:
+        super().__init__(PLANT)
+        self._stop = stop
+        values = ros_parameters.declare(self, PLANT_PARAMETERS)
+        with named(self.get_fully_qualified_name()):
+            settings = PlantSettings.read(values)
+        self._simulation = Simulation(settings)
+        self._command: Array | None = None
+        self._gain: Array | None = None
+        self._notices = Notices(self.get_logger().warning)
+
+        self.create_subscription(Float64MultiArray, "command", self._on_command, 1)
+        self.create_subscription(Float64MultiArray, GAIN_TOPIC, self._on_gain, GAIN_QOS)
+        self._states = self.create_publisher(Float64MultiArray, "state", _DEPTH)
+        self._gaps = self.create_publisher(Float64, "~/optimality_gap", GAP_QOS)
+        steady_timer(self, _LOG_PERIOD, self._log)
+        self._lockstep = None
+        if settings.lockstep:
+            self._lockstep = Lockstep(self, "command", self._publish_state)
+        else:
+            steady_timer(self, settings.period, self._on_clock)
+
+    def close(self, failed: bool) -> None:
+        """Log where the run ended."""
+        if self._simulation.samples and not failed:
+            self._log()
+
+    def _on_clock(self) -> None:
+        if self._command is not None:
+            self._advance(self._command)
+        if not self._simulation.finished:
+            self._publish_state()
+
+    def _on_command(self, message: Float64MultiArray) -> None:
+        command = self._read(message, "command", (self._simulation.settings.input_dim,))
+        if command is None:
+            return
+        self._command = command
+        if self._lockstep and self._lockstep.started:
+            self._advance(command)
+            if not self._simulation.finished:
+                self._lockstep.send()
+
+    def _on_gain(self, message: Float64MultiArray) -> None:
+        self._gain = self._read(message, "gain", self._simulation.optimum.shape)
+        if not self._simulation.samples:
+            self._publish_gap()
+
+    def _read(self, message: Float64MultiArray, name: str, shape: tuple[int, ...]) -> Array | None:
+        values = np.array(message.data)
+        if values.size == np.prod(shape) and np.isfinite(values).all():
+            return values.reshape(shape)
+        advice = "; give the plant the controller's history, input_delay and integral_weight"
+        self._notices.warn(
+            name,
+            f"Ignored a {name} of {values.size} values: expected {' x '.join(map(str, shape))}, "
+            f"all finite{advice if name == 'gain' else ''}",
+        )
+        return None
+
+    def _advance(self, command: Array) -> None:
+        self._simulation.step(command)
+        self._publish_gap()
+        if self._simulation.finished:
+            self._stop.requested = True
+
+    def _publish_state(self) -> None:
+        self._states.publish(vector_message(self._simulation.state))
+
+    def _publish_gap(self) -> None:
+        if self._gain is not None:
+            self._gaps.publish(Float64(data=self._simulation.optimum.gap(self._gain)))
+
+    def _log(self) -> None:
+        if not self._simulation.samples:
+            text = f"waiting for a command on {self.resolve_topic_name('command')}"
+        elif self._gain is None:
+            text = f"sample {self._simulation.samples}: no usable gain on {GAIN_TOPIC}, so no gap"
+        else:
+            text = self._simulation.progress(self._gain)
+        self.get_logger().info(text)

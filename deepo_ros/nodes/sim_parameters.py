@@ -1,0 +1,76 @@
+"""What the two nodes of a simulation are started with, by launch or by `deepo sim`. No ROS."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from deepo_ros.core import values
+from deepo_ros.core.errors import ParameterError
+from deepo_ros.core.table import read_table
+from deepo_ros.core.values import named
+from deepo_ros.nodes.controller_parameters import controller_table
+from deepo_ros.sim.scenario import CONTROLLER, PLANT, Scenario, load_scenario
+
+_LARGEST_INTEGER = 2**63 - 1
+_LAYOUT = ("state_dim", "input_dim", "history", "input_delay")
+
+
+def node_parameters(scenario: Scenario) -> dict[str, dict[str, Any]]:
+    """Return each node's parameters, validated and in the types that ROS has."""
+    given = scenario.parameters[CONTROLLER]
+    with named(CONTROLLER):
+        table = controller_table(given)
+        read = read_table(table, given)
+        for name in _LAYOUT:
+            if read[name] != getattr(scenario.plant, name):
+                raise ParameterError(
+                    f"{name}: is {read[name]}, but {PLANT} has {getattr(scenario.plant, name)}"
+                )
+    # A robot's file may be tried on a model of it, and must then not reach the robot's topics.
+    controller = {
+        name: given[name] for name in given if "." not in name and name != "state_sources"
+    }
+    if scenario.plant.lockstep:
+        # Arrival times mean nothing, and a safe command would advance the plant.
+        controller |= {"sample_period": 0.0, "state_timeout": 0.0}
+    return {
+        node: {name: _typed(value) for name, value in parameters.items()}
+        for node, parameters in ((PLANT, scenario.parameters[PLANT]), (CONTROLLER, controller))
+    }
+
+
+def launch_plan(
+    scenario: str, params_file: str, namespace: str, duration: str, lockstep: str
+) -> tuple[dict[str, dict[str, Any]], float]:
+    """Turn the arguments of sim.launch.py into each node's parameters and a time in seconds."""
+    with named("duration"):
+        seconds = values.number(duration or 0, low=0)
+    overlays = [parameter_file(params_file)] if params_file else []
+    changes = {"lockstep": lockstep} if lockstep else {}
+    return node_parameters(load_scenario(scenario, overlays, namespace, **changes)), seconds
+
+
+def parameter_file(name: str) -> Path:
+    """Return the path of a file that exists. launch_ros would only warn, and go on without it."""
+    path = Path(name).expanduser()
+    if not path.is_file():
+        raise ParameterError(f"params_file: there is no file {path.absolute()}")
+    return path
+
+
+def _typed(value: Any) -> Any:
+    if isinstance(value, list):
+        entries = [_typed(entry) for entry in value]
+        if entries and all(isinstance(entry, (int, float)) for entry in entries):
+            return [float(entry) for entry in entries]
+        # ROS has no nested or empty lists, but the tables read them as text.
+        return json.dumps(value)
+    if not isinstance(value, str):
+        return value
+    with suppress(ValueError):
+        if abs(int(value)) <= _LARGEST_INTEGER:
+            return int(value)
+    with suppress(ValueError):
+        return float(value)
+    return {"true": True, "false": False}.get(value.lower(), value)

@@ -1,0 +1,30 @@
+"""The controller alone, for a robot."""
+
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch_ros.actions import Node
+
+from deepo_ros.nodes.sim_parameters import parameter_file
+
+
+def start(context: LaunchContext) -> list:
+    given = context.launch_configurations
+    return [
+        Node(
+            package="deepo_ros",
+            executable="deepo_controller",
+            namespace=given["namespace"] or None,
+            parameters=[parameter_file(given["params_file"])],
+            output="screen",
+        )
+    ]
+
+
+def generate_launch_description() -> LaunchDescription:
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("params_file", description="The controller's parameter file."),
+            DeclareLaunchArgument("namespace", default_value="", description="Its namespace."),
+            OpaqueFunction(function=start),
+        ]
+    )
