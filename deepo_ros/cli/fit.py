@@ -1,0 +1,119 @@
+"""Fit a gain to a CSV file or a rosbag2 recording, and write the files to start the node with."""
+
+import argparse
+import json
+import math
+import sys
+from pathlib import Path
+
+from deepo_ros.core.errors import ParameterError
+from deepo_ros.core.settings import Settings
+from deepo_ros.logs import folder, parameter_file, report
+from deepo_ros.logs.csv_file import read_csv
+from deepo_ros.logs.fitting import fit
+from deepo_ros.logs.log import Log, LogError
+from deepo_ros.logs.sampling import sample
+from deepo_ros.logs.timeline import TIME_UNITS
+from deepo_ros.logs.verdict import Kind
+
+NOT_GOOD = 3
+"""The exit status for any verdict other than good to try."""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    add = parser.add_argument
+    add(
+        "log", type=Path, metavar="LOG", help="a CSV file, a bag's folder, or an .mcap or .db3 file"
+    )
+    for flag, text in (
+        ("--state", "the measured signals: columns, or TOPIC:FIELD in a bag"),
+        ("--command", "the commands that were sent to the plant, named likewise"),
+    ):
+        add(flag, nargs="+", action="extend", required=True, metavar="COL", help=text)
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    add("--time", metavar="COL", help="the time column (default: one that is named like it)")
+    add("--from", dest="start", type=float, default=0.0, metavar="S",
+        help="skip the log's first S seconds")  # fmt: skip
+    add("--to", dest="end", type=float, default=math.inf, metavar="S",
+        help="stop S seconds after the log's start")  # fmt: skip
+    for flag, weighs in (("--Q", "the states"), ("--R", "the commands")):
+        add(flag, nargs="+", default=["1"], metavar="W",
+            help=f"weight of {weighs}: one number, a diagonal or a matrix (default: 1)")  # fmt: skip
+    for flag, text in (
+        ("--history", "past measurements to feed back"),
+        ("--delay", "samples that pass before a command acts"),
+    ):
+        add(flag, type=_count, metavar="N", help=f"{text} (default: auto, from the data)")
+    add("--time-unit", choices=TIME_UNITS, help="of the time column (default: from its header)")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ',' (default: from the file)")
+    add("--json", action="store_true", help="print the report as JSON, and nothing else")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Fit the log, write the folder and print the report."""
+    a, out = arguments, arguments.out.expanduser()
+    earlier = folder.check(out)
+    notes: list[str] = []
+    try:
+        log = _read(a)
+        s = _settings(a, len(log.states), len(log.commands))
+        samples, wiring = sample(log, a.start, a.end, notes), log.wiring
+        del log
+        result = fit(samples, s.Q, s.R, a.history, a.delay, notes)
+    except LogError as error:
+        raise LogError(f"{a.log}: {error}") from None
+
+    good = result.verdict.kind is Kind.GOOD
+    if not good and folder.PARAMETERS in earlier:
+        notes.append(f"{out / folder.PARAMETERS} and its checkpoint are from an earlier fit.")
+    control = parameter_file.control_parameters(result, s.Q, s.R)
+    node = parameter_file.timing_parameters(result.samples) | wiring
+    summary = report.summarise(result, control | node, notes)
+    files = folder.write(out, result, control, node, summary)
+    if a.json:
+        print(json.dumps(summary, allow_nan=False))
+    else:
+        text = f"{report.as_text(summary)}\n\nWrote {', '.join(map(str, files))}"
+        encoding = sys.stdout.encoding or "utf-8"
+        print(text.encode(encoding, "replace").decode(encoding))
+    return 0 if good else NOT_GOOD
+
+
+def _count(text: str) -> int | None:
+    if text != "auto" and not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"expected auto or a whole number, got {text!r}")
+    return None if text == "auto" else int(text)
+
+
+def _settings(a: argparse.Namespace, n: int, m: int) -> Settings:
+    """Check the sizes and weights by the node's own rules."""
+    weights = {}
+    for name, words in (("Q", a.Q), ("R", a.R)):
+        text = " ".join(words)
+        entries = text.replace(",", " ").split()
+        weights[name] = text if "[" in text or len(entries) < 2 else entries
+    return Settings.read(
+        {"state_dim": n, "input_dim": m, "probing_std": 0, "history": a.history,
+         "input_delay": a.delay, **weights}
+    )  # fmt: skip
+
+
+def _read(a: argparse.Namespace) -> Log:
+    path = a.log.expanduser()
+    if not path.exists():
+        raise LogError("there is no such file or folder")
+    if path.name == "metadata.yaml":
+        path = path.parent
+    if path.is_dir() or path.suffix in (".mcap", ".db3"):
+        if a.time or a.time_unit or a.decimal:
+            raise ParameterError("--time, --time-unit and --decimal are for CSV files, not bags")
+        # A CSV file needs no rosbags.
+        from deepo_ros.logs.bag import read_bag
+
+        return read_bag(path, a.state, a.command)
+    if not path.is_file():
+        raise LogError("it is not a regular file, and has to be read twice; save it first")
+    # Refuse bad options before a long read. In a bag, one name may stand for a whole array.
+    _settings(a, len(a.state), len(a.command))
+    return read_csv(path, a.state, a.command, a.time, a.time_unit, a.decimal)

@@ -1,0 +1,1 @@
+"""Reading CSV files and bags, and fitting a gain to them."""

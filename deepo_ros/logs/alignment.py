@@ -1,0 +1,93 @@
+"""Putting signals that were logged at different times into rows: a state and its command."""
+
+import numpy as np
+
+from deepo_ros.core.values import Array
+from deepo_ros.logs.log import Indices, Log, LogError, Signal
+
+_EARLY = 0.1
+"""A value logged less than this part of a period before or after a state goes with it."""
+
+
+def align(log: Log, notes: list[str]) -> tuple[Array, Array, Array]:
+    """Return when each row was logged, when it was measured, and its states and commands.
+
+    The first state signal clocks the rows, as it clocks the node. A value that the log does
+    not determine is NaN.
+    """
+    clock = log.states[0]
+    logged = clock.times
+    measured = logged if clock.stamps is None else clock.stamps
+    if not np.diff(logged).any():
+        raise LogError(f"{clock.name!r} has no two samples at different times")
+    period = float(np.median(np.diff(np.unique(logged))))
+    rows = _answered_rows(logged, log.commands[0], period)
+    if len(rows) < len(logged):
+        notes.append(
+            f"The commands are slower than {clock.name}; the fit is at the rate of the commands."
+        )
+    table = [clock.values[rows]]
+    table += [_newest(signal, logged[rows], period, notes) for signal in log.states[1:]]
+    table += [_answers(signal, logged[rows], period) for signal in log.commands]
+    return logged[rows], measured[rows], np.column_stack(table)
+
+
+def _slots(times: Array, command: Signal, period: float) -> Indices:
+    """Return the row that each command answers, or -1 for one before the first row."""
+    after = np.searchsorted(times, command.times, side="right").clip(max=len(times) - 1)
+    before = np.maximum(after - 1, 0)
+    # A recorder may hear an answer just before the state that caused it.
+    wait = times[after] - command.times
+    early = wait < _EARLY * np.minimum(period, times[after] - times[before])
+    return np.where(early | (wait <= 0) | (after == 0) & (wait < _EARLY * period), after, after - 1)
+
+
+def _answered_rows(times: Array, command: Signal, period: float) -> Indices:
+    """Return all rows, unless a steady loop answered only every so many of them."""
+    slots = np.unique(_slots(times, command, period))
+    slots = slots[slots >= 0]
+    steps = np.diff(slots)
+    if len(steps) >= 50:
+        usual = np.median(steps)
+        if usual > 1 and np.mean(np.abs(steps - usual) <= max(1, 0.2 * usual)) > 0.9:
+            return slots
+    return np.arange(len(times))
+
+
+def _newest(signal: Signal, times: Array, period: float, notes: list[str]) -> Array:
+    """Return a further state signal's newest value at each time, unless that is stale."""
+    if np.array_equal(signal.times, times):
+        return signal.values
+    index = np.searchsorted(signal.times, times, side="right") - 1
+    in_step = signal.times[index] == times
+    if in_step.mean() > 0.5:
+        return np.where(in_step, signal.values[index], np.nan)
+    own_period = np.median(np.diff(signal.times)) if len(signal.times) > 1 else period
+    index = np.searchsorted(signal.times, times + _EARLY * period, side="right") - 1
+    age = times - signal.times[index]
+    if np.mean(age < 0) > 0.5:
+        notes.append(
+            f"{signal.name} arrives just after the first state signal, so the node would use its "
+            "previous value. Name the signal that arrives last first."
+        )
+    return np.where((index >= 0) & (age < 1.5 * own_period), signal.values[index], np.nan)
+
+
+def _answers(command: Signal, times: Array, period: float) -> Array:
+    """Return the command that acted from each row to the next."""
+    if np.array_equal(command.times, times):
+        return command.values
+    slots = _slots(times, command, period)
+    inside = slots >= 0
+    if len(slots) > 1 and np.mean(np.diff(slots) == 1) > 0.6:
+        # One command to a state: where there is none, or there are two, the log lost track.
+        answers = np.full(len(times), np.nan)
+        answers[slots[inside]] = command.values[inside]
+        answers[np.bincount(slots[inside], minlength=len(times)) != 1] = np.nan
+        return answers
+    # Commands that are faster, or are sent on change: each holds until the next.
+    newest = np.searchsorted(slots, np.arange(len(times)), side="right") - 1
+    held = np.where(newest >= 0, command.values[newest], np.nan)
+    counts = np.bincount(slots[inside], minlength=len(times))
+    sums = np.bincount(slots[inside], command.values[inside], minlength=len(times))
+    return np.where(counts > 1, sums / np.maximum(counts, 1), held)

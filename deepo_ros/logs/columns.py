@@ -1,0 +1,68 @@
+"""Finding a column by a name that may differ from the header in case, spacing or unit."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from deepo_ros.logs.log import LogError
+
+# Digits alone in brackets are an index, not a unit.
+_UNIT = re.compile(r"\s*(?:[(\[{](?!\d+[)\]}])([^()\[\]{}]*)[)\]}]|\s(?:/|in)\s+(\S+))$")
+_TIME = re.compile(
+    r"(?:elapsed|sim|ros)?(?:t|time|timestamp|stamp|datetime|seconds|secs|elapsed)"
+    r"(?:s|secs?|[muμn]s|min)?"
+)
+_MOST_LISTED = 60
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """Split a name such as `Time (ms)` into `time` and `ms`."""
+    name = unicodedata.normalize("NFKC", name).casefold().strip()
+    unit = _UNIT.search(name)
+    if unit is None:
+        return name, ""
+    return name[: unit.start()], (unit[1] or unit[2] or "").strip()
+
+
+def matches(name: str, header: Sequence[str]) -> list[int]:
+    """List the columns that `name` could mean, by the strictest comparison that finds any."""
+    exact = [i for i, column in enumerate(header) if column == name.strip()]
+    if exact:
+        return exact
+    stem, unit = _key(name)
+    units = {i: key[1] for i, key in enumerate(map(_key, header)) if stem and key[0] == stem}
+    same = [i for i, other in units.items() if other == unit]
+    return same or [i for i, other in units.items() if not (unit and other)]
+
+
+def find(name: str, header: Sequence[str]) -> int:
+    """Return the one column that `name` means, or raise LogError with those that exist."""
+    found = matches(name, header)
+    if len(found) == 1:
+        return found[0]
+    if found:
+        choices = " or ".join(f"{header[i]!r} (column {i + 1})" for i in found)
+        raise LogError(f"{name!r} could mean {choices}; give the full name, or rename one")
+    nearest = difflib.get_close_matches(name, header, n=1)
+    advice = f" (did you mean {nearest[0]!r}?)" if nearest else ""
+    names = [repr(column) for column in header if column]
+    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
+    raise LogError(
+        f"no column {name!r}{advice}; the columns are {', '.join(names[:_MOST_LISTED])}{more}"
+    )
+
+
+def find_time(header: Sequence[str], taken: Sequence[int]) -> int | None:
+    """Return the first column that is named like a time and is not `taken`."""
+    for i, column in enumerate(header):
+        stem, unit = _key(column)
+        temperature = stem == "t" and re.fullmatch(r"(°|deg)?[cfk]", unit)
+        if i not in taken and _TIME.fullmatch(stem) and not temperature:
+            return i
+    return None
+
+
+def _key(name: str) -> tuple[str, str]:
+    stem, unit = split_unit(name)
+    return re.sub(r"[\s_]+", "", stem).lstrip("/"), unit

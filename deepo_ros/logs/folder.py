@@ -1,0 +1,82 @@
+"""The output folder. A new fit replaces only files that an earlier one wrote and nobody changed."""
+
+import hashlib
+import json
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from deepo_ros.core.controller import Controller
+from deepo_ros.core.errors import DeePOError
+from deepo_ros.logs import parameter_file, picture
+from deepo_ros.logs.fitting import Fit
+from deepo_ros.logs.log import progress
+from deepo_ros.logs.sampling import Samples
+from deepo_ros.logs.verdict import Kind
+
+PARAMETERS, CHECKPOINT = "controller.yaml", "checkpoint.json"
+PICTURE, REPORT = "fit.png", "report.json"
+
+_DIGESTS = ".deepo_fit"
+_BLOCK = 100_000
+
+
+def check(folder: Path) -> dict[str, str]:
+    """Return the digests of an earlier fit's files, or raise DeePOError if one would be lost."""
+    if folder.exists() and not folder.is_dir():
+        raise DeePOError(f"--out {folder} is a file; name a folder")
+    if parameter_file.plain(str(folder.absolute())) != str(folder.absolute()):
+        raise DeePOError("--out has characters that a parameter file cannot hold")
+    ledger = folder / _DIGESTS
+    written = ledger.read_text(errors="replace").split() if ledger.exists() else []
+    digests = {}
+    for name in (PARAMETERS, CHECKPOINT, PICTURE, REPORT):
+        path = folder / name
+        if os.path.lexists(path):
+            digests[name] = _digest(path) if path.is_file() else ""
+            if digests[name] not in written:
+                cause = "a controller may have learnt into it" if name == CHECKPOINT else "edited?"
+                raise DeePOError(
+                    f"{path} is not as deepo fit left it ({cause}), so nothing was written; "
+                    "give another --out, or move that file away"
+                )
+    return digests
+
+
+def write(
+    folder: Path, fit: Fit, control: dict[str, Any], node: dict[str, Any], report: dict[str, Any]
+) -> list[Path]:
+    """Write the report and the picture, and for a good fit the controller's files too."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".draft") as name:
+        draft = Path(name)
+        if fit.verdict.kind is Kind.GOOD:
+            _warm_start(fit.samples, control, draft / CHECKPOINT)
+            parameters = {**control, "checkpoint": str(folder.resolve() / CHECKPOINT), **node}
+            text = parameter_file.as_yaml(parameters, fit.samples)
+            (draft / PARAMETERS).write_text(text, encoding="utf-8")
+        picture.draw(fit, draft / PICTURE)
+        (draft / REPORT).write_text(json.dumps(report, indent=2, allow_nan=False) + "\n")
+        files = sorted(draft.iterdir())
+        # Checked again, since a controller may have saved while the fit was running.
+        digests = [*check(folder).values(), *map(_digest, files)]
+        (folder / _DIGESTS).write_text("\n".join(digests) + "\n")
+        return [file.replace(folder / file.name) for file in files]
+
+
+def _warm_start(samples: Samples, control: dict[str, Any], path: Path) -> None:
+    controller = Controller(**control, checkpoint=path)
+    overlap = controller.settings.history + controller.settings.input_delay + 1
+    blocks = [
+        slice(start, min(start + _BLOCK + overlap, run.stop))
+        for run in samples.runs()
+        for start in range(run.start, run.stop - overlap, _BLOCK)
+    ]
+    for block in progress(blocks, "writing"):
+        controller.observe(samples.values[block, : samples.n], samples.values[block, samples.n :])
+    controller.save()
+
+
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()

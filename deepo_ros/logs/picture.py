@@ -1,0 +1,159 @@
+"""One page about a fit: the data, predictions on a held-out part, residuals and poles."""
+
+import textwrap
+import warnings
+from pathlib import Path
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from deepo_ros.core.values import Array
+from deepo_ros.logs import regression, structure
+from deepo_ros.logs.fitting import Fit
+from deepo_ros.logs.log import Indices
+from deepo_ros.logs.model import Model
+from deepo_ros.logs.parameter_file import plain
+from deepo_ros.logs.sampling import Samples
+from deepo_ros.logs.verdict import Kind
+
+_MOST_STATES, _MOST_COMMANDS = 4, 2
+_POINTS = 2000
+_HELD_OUT = 400
+_HORIZON = 20
+_BLUE, _ORANGE, _GREEN, _RED, _GREY = "#1f6fb4", "#e07b00", "#1a7f37", "#b3261e", "#8c8c8c"
+_STYLE = {
+    "text.usetex": False,
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "lines.linewidth": 0.9,
+    "legend.frameon": False,
+}
+
+
+def draw(fit: Fit, path: Path) -> None:
+    """Save the picture. A log that was not fitted gets its data and the verdict alone."""
+    s = fit.samples
+    shown = [*range(s.n)[:_MOST_STATES], *range(s.n, s.n + s.m)[:_MOST_COMMANDS]]
+    with rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure(figsize=(11.7, 8.3))
+        _headline(figure, fit)
+        bottom = 0.4 if fit.model else 0.07
+        rows = figure.subplots(
+            len(shown), 2 if fit.model else 1, sharex="col", squeeze=False,
+            gridspec_kw={"left": 0.07, "right": 0.98, "top": 0.85, "bottom": bottom, "wspace": 0.13},
+        )  # fmt: skip
+        for axes, i in zip(rows[:, 0], shown, strict=True):
+            _trace(axes, s, i, s.times, s.values[:, i])
+        some = "" if len(shown) == len(s.names) else f" ({len(shown)} of {len(s.names)} signals)"
+        rows[0, 0].set_title(f"The log{some}")
+        for axes in rows[-1]:
+            axes.set_xlabel("time (s)" if s.period else "row")
+        if fit.model:
+            _predictions(rows, shown, fit.model)
+            residuals, whiteness, poles, near_one = figure.subplots(
+                1, 4,
+                gridspec_kw={"left": 0.07, "right": 0.98, "top": 0.3, "bottom": 0.06, "wspace": 0.3},
+            )  # fmt: skip
+            _residuals(residuals, whiteness, fit.model)
+            _poles(poles, near_one, fit.model, fit.gain)
+        figure.savefig(path, dpi=110)
+
+
+def _literal(text: str) -> str:
+    # Between dollar signs, matplotlib would read a name as mathematics.
+    return plain(text).replace("$", r"\$")
+
+
+def _headline(figure: Figure, fit: Fit) -> None:
+    kind, title = fit.verdict.kind, fit.verdict.kind.value.capitalize()
+    if fit.model:
+        title += f"  (history {fit.model.lags.history}, input delay {fit.model.lags.delay})"
+    figure.text(0.07, 0.955, title, size=15, color=_GREEN if kind is Kind.GOOD else _RED)
+    lines = textwrap.wrap(fit.verdict.reason, 165, max_lines=3)
+    figure.text(0.07, 0.94, "\n".join(map(_literal, lines)), va="top")
+
+
+def _thinned(times: Array, values: Array) -> tuple[Array, Array]:
+    """Keep the lowest and the highest value of each short stretch, which is all that shows."""
+    if len(times) <= 2 * _POINTS:
+        return times, values
+    starts = np.linspace(0, len(times), _POINTS, endpoint=False).astype(int)
+    extremes = [np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)]
+    return times[starts].repeat(2), np.column_stack(extremes).ravel()
+
+
+def _trace(axes: Axes, samples: Samples, i: int, times: Array, values: Array) -> None:
+    axes.plot(*_thinned(times, values), color=_BLUE if i < samples.n else _GREY)
+    name = samples.names[i]
+    axes.text(
+        0.01, 0.98, _literal(name if len(name) < 70 else f"…{name[-69:]}"), va="top",
+        transform=axes.transAxes, bbox={"color": "white", "alpha": 0.8, "pad": 1},
+    )  # fmt: skip
+
+
+def _predictions(rows: Array, shown: list[int], model: Model) -> None:
+    """Predict a stretch of the log with a model that was fitted to the rest."""
+    s, every = model.samples, model.samples.transitions(model.lags.reach)
+    start = int(0.6 * len(every))
+    held = every[start : start + min(_HELD_OUT, len(every) // 5)]
+    rest = regression.spread(np.setdiff1d(every, held), structure.SEARCH_ROWS)
+    blind = Model.fit(s, model.lags, rest)
+    span = slice(held[0], held[-1] + 2)
+    for (whole, axes), i in zip(rows, shown, strict=True):
+        whole.axvspan(s.times[span][0], s.times[span][-1], color=_ORANGE, alpha=0.2, lw=0)
+        _trace(axes, s, i, s.times[span], s.values[span, i])
+        axes.set_ylim(axes.get_ylim())
+    for piece in _pieces(held):
+        predicted = np.vstack([s.values[piece[0], : s.n], blind.predict(piece[0], len(piece))])
+        for axes, i in zip(rows[:, 1], shown, strict=True):
+            if i < s.n:
+                times = s.times[piece[0] : piece[-1] + 2]
+                axes.plot(times, predicted[:, i], "--o", color=_ORANGE, markevery=[0], ms=2.5)
+    rows[0, 1].set_title(f"The shaded part, held out and predicted {_HORIZON} steps from each dot")
+
+
+def _pieces(rows: Indices) -> list[Indices]:
+    runs = np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1)
+    return [run[start : start + _HORIZON] for run in runs for start in range(0, len(run), _HORIZON)]
+
+
+def _residuals(over_time: Axes, whiteness: Axes, model: Model) -> None:
+    s = model.samples
+    rows = regression.spread(s.transitions(model.lags.reach), structure.SEARCH_ROWS)
+    residuals = model.residuals(rows)
+    residuals /= np.maximum(residuals.std(axis=0), regression.FLOOR)
+    values, _ = structure.correlations(model, rows)
+    for i in range(s.n)[:_MOST_STATES]:
+        over_time.plot(*_thinned(s.times[rows], residuals[:, i]), alpha=0.6, lw=0.5)
+        whiteness.plot(1 + np.arange(len(values)), values[:, i, i], ".-", label=f"state {i}")
+    over_time.set(title="Residuals, in their deviations", xlabel="time (s)" if s.period else "row")
+    whiteness.axhspan(-structure.WHITE, structure.WHITE, color=_GREEN, alpha=0.1, lw=0)
+    top = max(3 * structure.WHITE, 1.1 * np.abs(values).max())
+    whiteness.set(title="Their autocorrelation", xlabel="lag", ylim=(-top, top))
+    whiteness.set_xticks(range(0, len(values) + 1, 5))
+    whiteness.legend(ncol=2, loc="upper right", fontsize=8)
+
+
+def _poles(whole: Axes, near_one: Axes, model: Model, gain: Array | None) -> None:
+    A, B = model.system()
+    loops = [("open loop", "x", _RED, np.linalg.eigvals(A))]
+    if gain is not None:
+        loops.append(("closed loop", "o", _GREEN, np.linalg.eigvals(A + B @ gain)))
+    circle = np.exp(1j * np.linspace(-np.pi, np.pi, 4001))
+    for axes in (whole, near_one):
+        axes.plot(circle.real, circle.imag, color=_GREY, lw=0.6)
+        for label, marker, colour, poles in loops:
+            axes.plot(poles.real, poles.imag, marker, color=colour, mfc="none", ms=5, label=label)
+        axes.set(xlabel="real part", aspect="equal")
+    # At a high rate, the poles that matter crowd around 1.
+    nearest = np.sort(np.abs(loops[0][3] - 1))[: 2 * model.samples.n]
+    reach = float(np.clip(1.5 * nearest.max(), 0.01, 0.3))
+    whole.set_title("Poles")
+    near_one.set(title="Poles near 1", xlim=(1 - reach, 1 + reach), ylim=(-reach, reach))
+    near_one.legend(loc="upper right", fontsize=8, handletextpad=0.1, borderaxespad=0)
