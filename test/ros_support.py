@@ -1,6 +1,6 @@
 """Real node processes, driven through real topics and services. It imports rclpy.
 
-A test module marked `ros` imports the `rig` fixture from here.
+A test marked `ros` gets a Rig from the `rig` fixture.
 """
 
 import os
@@ -9,8 +9,8 @@ import subprocess
 import sys
 import time
 import uuid
+from contextlib import contextmanager
 
-import pytest
 import rclpy
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
@@ -22,9 +22,12 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
+from deepo_ros.nodes.ros_parameters import overrides
+
 PATIENCE = 60.0
 """Seconds to wait for what must happen. Only a failing test waits this long."""
 
+CONTROLLER = "deepo_ros.nodes.controller_main"
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Namespaces keep the tests apart; a domain for each worker only keeps discovery quick.
 DOMAIN = 1 + os.getpid() % 60
@@ -49,6 +52,7 @@ class Process:
                 command,
                 stdout=output,
                 stderr=subprocess.STDOUT,
+                cwd=log_file.parent,
                 env={
                     **os.environ,
                     "ROS_DOMAIN_ID": str(DOMAIN),
@@ -72,6 +76,16 @@ class Process:
         """Send a signal and return the exit code."""
         self.popen.send_signal(number)
         return self.wait()
+
+    @contextmanager
+    def frozen(self):
+        """Hold the process still, as a busy machine might."""
+        self.popen.send_signal(signal.SIGSTOP)
+        os.waitpid(self.popen.pid, os.WUNTRACED)
+        try:
+            yield
+        finally:
+            self.popen.send_signal(signal.SIGCONT)
 
 
 class Rig:
@@ -151,13 +165,17 @@ class Rig:
         self.until(publisher.get_subscription_count, f"a subscriber to {topic}")
         return publisher
 
-    def call(self, name, service_type, request=None):
-        """Call a service and return its response."""
+    def request(self, name, service_type, request=None):
+        """Send a request once the service exists, and return the future of its response."""
         if name not in self._clients:
             self._clients[name] = self.node.create_client(service_type, name)
         client = self._clients[name]
         self.until(client.service_is_ready, f"the service {name}")
-        future = client.call_async(request or service_type.Request())
+        return client.call_async(request or service_type.Request())
+
+    def call(self, name, service_type, request=None):
+        """Call a service and return its response."""
+        future = self.request(name, service_type, request)
         self.until(future.done, f"a response from {name}")
         return future.result()
 
@@ -165,17 +183,11 @@ class Rig:
 class ControllerProcess:
     """A `deepo_controller` process and its services."""
 
-    def __init__(self, rig, parameters, *ros_arguments, namespace="", environment=None):
+    def __init__(self, rig, parameters, *ros_arguments, module=CONTROLLER, **options):
         self._rig = rig
+        namespace = options.get("namespace")
         self.name = "/".join(filter(None, [rig.namespace, namespace, "deepo_controller"]))
-        self._diagnostics = rig.listen("/diagnostics", DiagnosticArray)
-        self.process = rig.start(
-            "deepo_ros.nodes.controller_main",
-            parameters,
-            *ros_arguments,
-            namespace=namespace,
-            environment=environment,
-        )
+        self.process = rig.start(module, parameters, *ros_arguments, **options)
 
     def set(self, **changes):
         """Set parameters atomically and return the result."""
@@ -200,17 +212,16 @@ class ControllerProcess:
 
     def diagnostics(self):
         """Wait for a report made after this call; return its values, level and message."""
-        after = time.time_ns()
-
-        def fresh():
-            while self._diagnostics:
-                report = self._diagnostics.pop(0)
-                stamp = report.header.stamp.sec * 10**9 + report.header.stamp.nanosec
-                if report.status[0].name == self.name and stamp > after:
-                    return report.status[0]
-            return None
-
-        status = self._rig.until(fresh, "diagnostics")
+        self.state()
+        statuses = []
+        subscription = self._rig.node.create_subscription(
+            DiagnosticArray,
+            "/diagnostics",
+            lambda report: statuses.extend(s for s in report.status if s.name == self.name),
+            100,
+        )
+        status = self._rig.until(lambda: statuses, "diagnostics")[0]
+        self._rig.node.destroy_subscription(subscription)
         values = {pair.key: pair.value for pair in status.values}
         return {**values, "level": status.level, "message": status.message}
 
@@ -230,8 +241,10 @@ class Link:
         state=("state", Float64MultiArray),
         command=("command", Float64MultiArray),
         qos=100,
+        prefix="",
     ):
         self._rig = rig
+        state, command = ((prefix + topic, kind) for topic, kind in (state, command))
         self.commands = rig.listen(*command)
         self.publisher = rig.publisher(*state, qos)
         rig.until(lambda: rig.node.count_publishers(command[0]), "a publisher of commands")
@@ -258,8 +271,16 @@ class Link:
         return list(command.data) if isinstance(command, Float64MultiArray) else command
 
 
-@pytest.fixture
-def rig(tmp_path):
-    made = Rig(tmp_path)
-    yield made
-    made.close()
+def load_with_rcl(rig, path, name="deepo_controller"):
+    """Return what a node called `name` gets from a parameter file."""
+    node = rclpy.create_node(
+        name,
+        context=rig.node.context,
+        namespace=rig.namespace,
+        cli_args=["--ros-args", "--params-file", str(path)],
+        start_parameter_services=False,
+    )
+    try:
+        return overrides(node)
+    finally:
+        node.destroy_node()

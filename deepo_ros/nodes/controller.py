@@ -101,14 +101,14 @@ class ControllerNode(ManagedNode):
         try:
             self._loop.answer(sample)
         except SampleError as error:
-            self._notices.warn("sample", f"Refused a state: {error}")
+            self._notices.warn(f"Refused a state: {error}")
         self._gain.show(self._loop.controller.gain)
 
     def _on_reference(self, message: Float64MultiArray) -> None:
         try:
             self._apply({"reference": list(message.data)})
         except ParameterError as error:
-            self._notices.warn("reference", f"Refused a message on ~/{error}")
+            self._notices.warn(f"Refused a message on ~/{error}")
 
     def _change(self, changes: dict[str, Any]) -> None:
         values = read_table(self._table, {**self._given, **changes})
@@ -163,7 +163,6 @@ class ControllerNode(ManagedNode):
         if time.monotonic() - min(loop.answered_at, source.heard_at) > timeout:
             loop.interrupt(self._values["safe_command"], Mode.SILENCE)
             self._notices.warn(
-                "silence",
                 f"No new state from {source.topic} within state_timeout, {timeout:g} s: "
                 "sent the safe command",
             )
@@ -175,5 +174,5 @@ class ControllerNode(ManagedNode):
         self._sources.check()
         self._command.check()
         if self._saver and self._saver.failure:
-            self._notices.warn("checkpoint", f"Could not save: {self._saver.failure}")
+            self._notices.warn(f"Could not save: {self._saver.failure}")
         self._diagnostics.report(self._loop, self._notices.current(), self._sources.refused)

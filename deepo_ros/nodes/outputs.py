@@ -47,7 +47,6 @@ class CommandOutput:
         types = {info.topic_type for info in self._node.get_subscriptions_info_by_topic(topic)}
         if others := sorted(types - {self._type_name}):
             self._notices.warn(
-                topic,
                 f"A subscriber to {topic} expects {', '.join(others)}, "
                 f"but command.type is {self._type_name}",
             )

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import rclpy
-from rclpy.exceptions import NameValidationException
+from rclpy.exceptions import NameValidationException, ParameterException
 from rclpy.signals import SignalHandlerOptions
 
 from deepo_ros.core.errors import DeePOError
@@ -24,7 +24,7 @@ def run_node(create: Callable[[], Any], stop: StopRequest) -> int:
     try:
         _initialise()
         _run(create(), stop)
-    except (DeePOError, NameValidationException) as error:
+    except (DeePOError, NameValidationException, ParameterException) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
     finally:

@@ -48,9 +48,7 @@ class Source:
     def check(self) -> None:
         """If the source has been quiet, warn of the likely cause."""
         if time.monotonic() - self.heard_at > max(_QUIET_AFTER, 3 * self._intervals.usual):
-            self._notices.warn(
-                f"quiet {self.topic}", f"No state from {self.topic}: {self._cause()}"
-            )
+            self._notices.warn(f"No state from {self.topic}: {self._cause()}")
 
     def _cause(self) -> str:
         expected = type_name(self._type)
@@ -86,7 +84,7 @@ class Source:
             self._last_fault = str(error)
             if not isinstance(error, NameNotListed):
                 self.refused += 1
-                self._notices.warn(self.topic, f"Refused a message on {self.topic}: {error}")
+                self._notices.warn(f"Refused a message on {self.topic}: {error}")
             return 0
         self.stamp, self._last_fault = stamp_of(message), ""
         return 1
