@@ -22,7 +22,7 @@
 
 /**/deepo_controller:
   ros__parameters:
-    probing_std: 5.0
+    probing_std: 10.0
     initial_gain: [-20.0, -5.0]
     direction: gauss_newton
-    forgetting: 0.99
+    forgetting: 0.995

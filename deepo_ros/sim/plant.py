@@ -8,9 +8,15 @@ from deepo_ros.core.values import Array
 
 NOISES = ("gaussian", "uniform")
 
-# With a plain seed the noise would repeat the probing of a controller that has the same seed,
-# and noise that is correlated with the input biases every estimate.
 _STREAM = int.from_bytes(b"plnt", "big")
+
+
+def noise_stream(seed: int | None) -> np.random.Generator:
+    """Return random numbers that are independent of a controller's probing with the same seed.
+
+    Noise that is correlated with the input would bias every estimate.
+    """
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM,)))
 
 
 class LinearPlant:
@@ -33,7 +39,7 @@ class LinearPlant:
         self.A, self.B = A, B
         self.state = np.zeros(len(A)) if initial_state is None else initial_state
         self._noise_level = noise_level
-        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM,)))
+        rng = noise_stream(seed)
         self._draw = {"gaussian": rng.standard_normal, "uniform": rng.random}[noise]
         self._waiting = deque(np.zeros((delay, B.shape[1])))
 

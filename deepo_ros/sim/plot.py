@@ -40,7 +40,7 @@ class RunPlot:
             for side in ("top", "right"):
                 axes.spines[side].set_visible(False)
             if axes.get_legend_handles_labels()[0]:
-                axes.legend(frameon=False)
+                axes.legend()
         self._figure.savefig(self._path)
 
 

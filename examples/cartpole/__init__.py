@@ -1,0 +1,1 @@
+"""A MuJoCo cart-pole that the controller balances from YAML alone."""

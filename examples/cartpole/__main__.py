@@ -1,0 +1,79 @@
+"""The cart-pole as a node that speaks as ros2_control does, in lockstep with the controller."""
+
+import sys
+
+import numpy as np
+from rclpy.node import Node
+from rclpy.time import Time
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+from deepo_ros.core.errors import DeePOError
+from deepo_ros.core.values import Array
+from deepo_ros.nodes import ros_parameters
+from deepo_ros.nodes.lockstep import Lockstep
+from deepo_ros.nodes.plant import GAIN_QOS, GAIN_TOPIC
+from deepo_ros.nodes.process import run_node
+from deepo_ros.nodes.signals import StopRequest
+from deepo_ros.sim.optimum import Optimum
+from deepo_ros.sim.parameters import PlantSettings
+from deepo_ros.sim.simulation import describe_gap
+from examples.cartpole.physics import JOINTS, PERIOD, CartPole
+
+COMMAND_TOPIC = "effort_controller/commands"
+FALLEN = 0.5
+"""Radians from upright."""
+LOG_SAMPLES = 250
+
+
+class CartPoleNode(Node):
+    """Advances one sample for each command. It ends with an error if the pole falls."""
+
+    def __init__(self, stop: StopRequest) -> None:
+        super().__init__("cartpole")
+        self._stop, self._samples = stop, 0
+        A, B = CartPole(seed=None).linearise()
+        model = {"state_dim": 4, "input_dim": 1, "input_delay": 1, "A": A, "B": B}
+        self._settings = PlantSettings.read(model | ros_parameters.overrides(self))
+        self._optimum = Optimum(A, B, self._settings)
+        self._cartpole = CartPole(self._settings.seed)
+        self._gain: Array | None = None
+
+        self.create_subscription(Float64MultiArray, COMMAND_TOPIC, self._on_command, 1)
+        self.create_subscription(Float64MultiArray, GAIN_TOPIC, self._on_gain, GAIN_QOS)
+        self._publisher = self.create_publisher(JointState, "joint_states", 100)
+        self._lockstep = Lockstep(self, COMMAND_TOPIC, self._publish)
+
+    def close(self, failed: bool) -> None:
+        """There is nothing to send or save."""
+
+    def _on_command(self, message: Float64MultiArray) -> None:
+        if not self._lockstep.started:
+            return
+        self._cartpole.step(message.data[0])
+        self._samples += 1
+        if abs(self._cartpole.measure()[0][1]) > FALLEN:
+            raise DeePOError(f"the pole fell after {self._samples * PERIOD:g} s")
+        finished = self._samples == self._settings.samples
+        if self._gain is not None and (finished or self._samples % LOG_SAMPLES == 0):
+            gap = describe_gap(self._optimum.gap(self._gain))
+            self.get_logger().info(f"{self._samples * PERIOD:g} s: optimality gap {gap}")
+        if finished:
+            self._stop.requested = True
+        else:
+            self._lockstep.send()
+
+    def _on_gain(self, message: Float64MultiArray) -> None:
+        gain = np.array([message.data])
+        self._gain = gain if gain.shape == self._optimum.shape else None
+
+    def _publish(self) -> None:
+        position, velocity = self._cartpole.measure()
+        message = JointState(name=JOINTS, position=position.tolist(), velocity=velocity.tolist())
+        message.header.stamp = Time(nanoseconds=round(1e9 * PERIOD) * (self._samples + 1)).to_msg()
+        self._publisher.publish(message)
+
+
+if __name__ == "__main__":
+    stop = StopRequest()
+    sys.exit(run_node(lambda: CartPoleNode(stop), stop))

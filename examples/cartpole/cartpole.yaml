@@ -1,0 +1,29 @@
+# All that the controller knows of the cart-pole. The simulator reads Q and R to judge the gain.
+/**:
+  ros__parameters:
+    Q: [10.0, 10.0, 1.0, 1.0]
+    R: 0.1
+
+/**/deepo_controller:
+  ros__parameters:
+    state_dim: 4
+    input_dim: 1
+    state_sources: [joints]
+    joints:
+      topic: joint_states
+      type: sensor_msgs/msg/JointState
+      fields: ["position[slider]", "position[hinge]", "velocity[slider]", "velocity[hinge]"]
+    command:
+      topic: effort_controller/commands
+    sample_period: 0.02
+    input_delay: 1
+    command_min: -10.0
+    command_max: 10.0
+
+    # It balances, at about three times the optimal cost.
+    initial_gain: [1.0, 25.0, 1.5, 4.0]
+    probing_std: 2.0
+    direction: gauss_newton
+
+    # The simulator waits for each command, so silence is not a fault. A robot needs a timeout.
+    state_timeout: 0.0

@@ -1,0 +1,54 @@
+"""The cart-pole and its drive. The state is the two joints' positions, then their speeds."""
+
+from pathlib import Path
+
+import mujoco
+import numpy as np
+
+from deepo_ros.core.values import Array
+from deepo_ros.sim.plant import noise_stream
+
+JOINTS = ["slider", "hinge"]
+PERIOD = 0.02
+ENCODER_STEPS = np.array([2.5e-5, 2 * np.pi / 16384])
+"""Metres and radians for each count."""
+SPEED_STEPS = ENCODER_STEPS / PERIOD
+PUSH = 0.2
+"""Standard deviation, in newtons, of a random force on the cart."""
+LARGEST_TILT = 0.05
+
+
+class CartPole:
+    """A force acts one sample after it is commanded, within the motor's limit."""
+
+    def __init__(self, seed: int | None) -> None:
+        self._model = mujoco.MjModel.from_xml_path(str(Path(__file__).with_name("cartpole.xml")))
+        self._data = mujoco.MjData(self._model)
+        self._substeps = round(PERIOD / self._model.opt.timestep)
+        self._rng = noise_stream(seed)
+        self._data.qpos[1] = self._rng.uniform(-LARGEST_TILT, LARGEST_TILT)
+
+    def measure(self) -> tuple[Array, Array]:
+        """Return positions in whole counts, and speeds in whole counts for each sample."""
+        return (
+            np.round(self._data.qpos / ENCODER_STEPS) * ENCODER_STEPS,
+            np.round(self._data.qvel / SPEED_STEPS) * SPEED_STEPS,
+        )
+
+    def step(self, force: float) -> None:
+        """Advance one sample under the previous force, and keep this one for the next."""
+        self._data.qfrc_applied[0] = PUSH * self._rng.standard_normal()
+        mujoco.mj_step(self._model, self._data, self._substeps)
+        self._data.ctrl[0] = force
+
+    def linearise(self) -> tuple[Array, Array]:
+        """Return A and B over one sample at the upright, without the delay."""
+        data, size = mujoco.MjData(self._model), 1e-6
+        columns = []
+        for nudge in size * np.eye(5):
+            mujoco.mj_resetData(self._model, data)
+            data.qpos[:], data.qvel[:], data.ctrl[:] = np.split(nudge, [2, 4])
+            mujoco.mj_step(self._model, data, self._substeps)
+            columns.append(np.r_[data.qpos, data.qvel] / size)
+        jacobian = np.transpose(columns)
+        return jacobian[:, :4], jacobian[:, 4:]
