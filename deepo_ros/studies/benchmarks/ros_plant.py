@@ -1,0 +1,80 @@
+"""The plant's end of a loop over ROS, for the benchmarks that time and stress a node."""
+
+import time
+from collections.abc import Callable
+from subprocess import Popen
+from typing import Any
+
+import numpy as np
+from rclpy.node import Node
+from std_msgs.msg import Float64MultiArray
+
+from deepo_ros.core.errors import DeePOError
+from deepo_ros.core.lqr import lqr_gain, spectral_radius
+from deepo_ros.nodes.arrays import vector_message
+from deepo_ros.nodes.executor import steady_timer
+from deepo_ros.sim.plant import LinearPlant
+
+_PATIENCE = 60.0
+
+
+def stable_plant(n: int, m: int) -> tuple[LinearPlant, dict[str, Any]]:
+    """Return a random stable plant, and the fewest parameters with which a node learns it."""
+    rng = np.random.default_rng(0)
+    A, B = rng.normal(size=(n, n)), rng.normal(size=(n, m))
+    A *= 0.9 / spectral_radius(A)
+    gain = lqr_gain(A, B, np.eye(n), 100 * np.eye(m))
+    parameters = {"state_dim": n, "input_dim": m, "probing_std": 1.0, "seed": 0}
+    return LinearPlant(A, B, 0.05, seed=0), {**parameters, "initial_gain": gain.ravel().tolist()}
+
+
+class RosPlant:
+    """Publishes states to the node in `process`, and holds its last command as an actuator does."""
+
+    def __init__(
+        self, node: Node, namespace: str, plant: LinearPlant, process: "Popen[bytes]"
+    ) -> None:
+        self._node, self._plant, self._process = node, plant, process
+        self.commands = self.non_finite = 0
+        self.heard_at = 0.0
+        self._command = np.zeros(plant.B.shape[1])
+        node.create_subscription(Float64MultiArray, f"{namespace}/command", self._hear, 100)
+        self.publisher = node.create_publisher(Float64MultiArray, f"{namespace}/state", 10)
+
+    def connect(self) -> None:
+        """Publish the first state until it is answered, or raise DeePOError."""
+        deadline = time.monotonic() + _PATIENCE
+        while not self.commands:
+            if time.monotonic() > deadline:
+                raise DeePOError(f"no command answered {self.publisher.topic_name}")
+            self.publisher.publish(vector_message(self._plant.state))
+            self.run(lambda: None, rate=10, samples=1)
+
+    def advance(self) -> Float64MultiArray:
+        """Step the plant under the last command, and return its state as a message."""
+        return vector_message(self._plant.step(self._command))
+
+    def run(self, tick: Callable[[], None], rate: float, samples: int) -> None:
+        """Call `tick` `samples` times at `rate`, or raise DeePOError if the node has ended."""
+        done = 0
+
+        def count() -> None:
+            nonlocal done
+            done += 1
+            tick()
+
+        timer = steady_timer(self._node, 1 / rate, count)
+        while done < samples:
+            self._node.executor.spin_once()
+        self._node.destroy_timer(timer)
+        if self._process.poll() is not None:
+            raise DeePOError(f"the node ended with status {self._process.returncode}")
+
+    def _hear(self, message: Float64MultiArray) -> None:
+        self.heard_at = time.perf_counter()
+        self.commands += 1
+        command = np.array(message.data[: len(self._command)])
+        if np.isfinite(command).all():
+            self._command = command
+        else:
+            self.non_finite += 1
