@@ -45,12 +45,12 @@ setup(
     extras_require={
         "ros": [wheel + X86_LINUX for wheel in ROS],
         "tools": TOOLS,
-        "paper": [*TOOLS, "cvxpy"],
+        "paper": [*TOOLS, "cvxpy>=1.4"],
         "benchmark": [*TOOLS, "control", "slycot"],
         "test": [
             *TOOLS,
             "control",
-            "cvxpy",
+            "cvxpy>=1.4",
             "hypothesis",
             "mujoco",
             "pytest",

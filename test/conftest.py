@@ -65,3 +65,13 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("../shared/data is absent: the public plants and logs are not in a clone")
     return folder
+
+
+@pytest.fixture
+def rig(tmp_path):
+    """A node of the test's own, which starts node processes and ends them afterwards."""
+    from ros_support import Rig
+
+    made = Rig(tmp_path)
+    yield made
+    made.close()

@@ -1,7 +1,6 @@
 """Learn the gain of a simulated plant, and compare it with the optimal one."""
 
 import argparse
-import signal
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -28,7 +27,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"one of {', '.join(shipped_scenarios())}, or a YAML file (default: {DEFAULT})",
     )  # fmt: skip
     parser.add_argument(
-        "--samples", metavar="N", help=f"how many to run (default: the scenario's, or {SAMPLES})"
+        "--samples",
+        type=int,
+        metavar="N",
+        help=f"how many to run (default: the scenario's, or {SAMPLES})",
     )
     parser.add_argument("--plot", type=Path, metavar="FILE", help="save a .png, .pdf or .svg")
     mode = parser.add_mutually_exclusive_group()
@@ -40,7 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     changes = {"lockstep": True} if arguments.lockstep else {}
-    samples = arguments.samples or load_scenario(arguments.scenario).plant.samples or SAMPLES
+    samples = arguments.samples
+    if samples is None:
+        samples = load_scenario(arguments.scenario).plant.samples or SAMPLES
     scenario = load_scenario(arguments.scenario, samples=samples, **changes)
     parameters = node_parameters(scenario)
     simulation = Simulation(scenario.plant)
@@ -54,8 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
 
         pace = "in lockstep" if scenario.plant.lockstep else f"at {1 / scenario.plant.period:g} Hz"
         say(f"Running {scenario.name} as two ROS 2 nodes {pace}")
-        # Unwinding stops the nodes; the default action would leave them running.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        parameters[CONTROLLER]["autostart"] = True
         result = run_processes(parameters)
     else:
         if not arguments.no_ros:

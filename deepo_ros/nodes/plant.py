@@ -23,6 +23,7 @@ GAP_QOS = QoSProfile(depth=4000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 _DEPTH = 100
 _LOG_PERIOD = 1.0
+_LEAST_INTERVAL = 0.7
 
 
 class PlantNode(Node):
@@ -39,7 +40,7 @@ class PlantNode(Node):
         self._gain: Array | None = None
         self._notices = Notices(self.get_logger().warning)
 
-        self.create_subscription(Float64MultiArray, "command", self._on_command, 1)
+        self._commands = self.create_subscription(Float64MultiArray, "command", self._on_command, 1)
         self.create_subscription(Float64MultiArray, GAIN_TOPIC, self._on_gain, GAIN_QOS)
         self._states = self.create_publisher(Float64MultiArray, "state", _DEPTH)
         self._gaps = self.create_publisher(Float64, "~/optimality_gap", GAP_QOS)
@@ -48,7 +49,7 @@ class PlantNode(Node):
         if settings.lockstep:
             self._lockstep = Lockstep(self, "command", self._publish_state)
         else:
-            steady_timer(self, settings.period, self._on_clock)
+            self._timer = steady_timer(self, settings.period, self._on_clock)
 
     def close(self, failed: bool) -> None:
         """Log where the run ended."""
@@ -56,10 +57,19 @@ class PlantNode(Node):
             self._log()
 
     def _on_clock(self) -> None:
+        # The executor runs timers first. After a stall of this process, a command that came on
+        # time would miss its sample, and the controller would learn a transition that never was.
+        with self._commands.handle:
+            waiting = self._commands.handle.take_message(Float64MultiArray, False)
+        if waiting:
+            self._on_command(waiting[0])
         if self._command is not None:
             self._advance(self._command)
         if not self._simulation.finished:
             self._publish_state()
+        # Nor may catching up after a stall take away the controller's time to answer.
+        if self._timer.time_until_next_call() < _LEAST_INTERVAL * self._timer.timer_period_ns:
+            self._timer.reset()
 
     def _on_command(self, message: Float64MultiArray) -> None:
         command = self._read(message, "command", (self._simulation.settings.input_dim,))
@@ -82,7 +92,6 @@ class PlantNode(Node):
             return values.reshape(shape)
         advice = "; give the plant the controller's history, input_delay and integral_weight"
         self._notices.warn(
-            name,
             f"Ignored a {name} of {values.size} values: expected {' x '.join(map(str, shape))}, "
             f"all finite{advice if name == 'gain' else ''}",
         )

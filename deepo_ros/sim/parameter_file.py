@@ -1,5 +1,6 @@
 """ROS parameter files, read without ROS."""
 
+import codecs
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -46,8 +47,7 @@ def read_sections(
 
 def _load(path: Path) -> Any:
     try:
-        # Given bytes, PyYAML follows a byte-order mark.
-        return yaml.load(path.read_bytes(), _Loader)
+        return yaml.load(_text(path.read_bytes()), _Loader)
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         raise ParameterError(f"{line}{error.problem}") from None
@@ -55,6 +55,13 @@ def _load(path: Path) -> Any:
         raise ParameterError("is not text in UTF-8 or UTF-16; save it as UTF-8") from None
     except RecursionError:
         raise ParameterError("is nested too deeply") from None
+
+
+def _text(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace")
+    # A comment in a legacy code page does no harm, and a value in one is refused where it is read.
+    return data.decode("utf-8-sig", errors="replace")
 
 
 def _sections(tree: Any, key: str = "") -> list[tuple[str, dict[str, Any]]]:

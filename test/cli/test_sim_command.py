@@ -1,0 +1,100 @@
+import os
+import re
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from deepo_ros.cli.main import main
+
+DEEPO_SIM = [sys.executable, "-m", "deepo_ros.cli", "sim"]
+
+
+def deepo_sim(*arguments):
+    return subprocess.run([*DEEPO_SIM, *arguments], capture_output=True, text=True, timeout=120)
+
+
+def final_gap(output):
+    return float(re.search(r"Optimality gap after 1000 samples: (\S+)", output)[1])
+
+
+def summary(output):
+    return output[output.index("Learnt gain") :]
+
+
+def test_it_shows_progress_both_gains_and_the_gap_and_saves_a_plot(tmp_path, capsys):
+    plot = tmp_path / "new" / "run.png"
+    assert main(["sim", "--no-ros", "--plot", str(plot)]) == 0
+    output = capsys.readouterr().out
+    assert "sample 500 of 1000: optimality gap" in output
+    assert re.search(r"Learnt gain.*Optimal gain\n +-0\.6\d+ .* -0\.6264 ", output)
+    assert final_gap(output) < 1e-3
+    assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_run_that_ends_in_the_warm_up_says_that_the_gain_is_unstable(tmp_path, capsys):
+    assert main(["sim", "--no-ros", "--samples", "3", "--plot", str(tmp_path / "run.svg")]) == 0
+    assert "after 3 samples: inf (the gain does not stabilise" in capsys.readouterr().out
+
+
+def test_without_rclpy_it_says_so_and_runs_in_process(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "rclpy", None)
+    assert main(["sim", "payload", "--samples", "50"]) == 0
+    assert re.match("rclpy is absent.*\nRunning payload in one process", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["nothing"], "nothing: neither a file nor one of laplacian"),
+        (["--samples", "0"], "samples: must be at least 1"),
+        (["--plot", "run.txt"], "run.txt: give the plot a file name that ends in .png"),
+    ],
+)
+def test_a_bad_argument_is_one_line_before_anything_runs(arguments, message, capsys):
+    assert main(["sim", *arguments]) == 1
+    output, errors = capsys.readouterr()
+    assert not output
+    assert message in errors
+    assert errors.count("\n") == 1
+
+
+def test_a_missing_package_is_answered_with_its_extra(monkeypatch, capsys):
+    monkeypatch.delitem(sys.modules, "deepo_ros.sim.plot", raising=False)
+    monkeypatch.setitem(sys.modules, "matplotlib.axes", None)
+    assert main(["sim", "--plot", "run.png"]) == 1
+    assert 'pip install ".[tools]"' in capsys.readouterr().err
+
+
+@pytest.mark.ros
+def test_two_nodes_at_100_hz_end_within_a_thousandth_of_optimal():
+    run = deepo_sim()
+    assert run.returncode == 0, run.stderr
+    assert "two ROS 2 nodes at 100 Hz" in run.stdout
+    assert run.stderr.count("optimality gap") >= 9
+    assert final_gap(run.stdout) < 1e-3
+
+
+@pytest.mark.ros
+def test_two_nodes_in_lockstep_end_where_the_in_process_loop_does(capsys):
+    run = deepo_sim("--lockstep")
+    assert run.returncode == 0, run.stderr
+    main(["sim", "--no-ros"])
+    assert summary(run.stdout) == summary(capsys.readouterr().out)
+    assert final_gap(run.stdout) < 1e-3
+
+
+@pytest.mark.ros
+@pytest.mark.parametrize("send", [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)])
+def test_an_interrupted_run_leaves_no_node_behind(send):
+    command = [*DEEPO_SIM, "--samples", "6000"]
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as run:
+        assert any("optimality gap" in line for line in run.stderr)
+        send[0](run.pid, send[1])
+        assert "Traceback" not in run.stderr.read()
+    assert run.returncode == 130
+    with pytest.raises(ProcessLookupError):
+        os.killpg(run.pid, 0)

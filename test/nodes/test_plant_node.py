@@ -1,0 +1,97 @@
+import signal
+
+import numpy as np
+import pytest
+from ros_support import LATCHED, array
+from std_msgs.msg import Float64, Float64MultiArray
+
+from deepo_ros import Controller
+from deepo_ros.sim.scenario import CONTROLLER, load_scenario, shipped_scenarios
+from deepo_ros.sim.simulation import Simulation
+
+pytestmark = pytest.mark.ros
+
+PLANT = "deepo_ros.nodes.plant_main"
+LAPLACIAN = shipped_scenarios()["laplacian"]
+INTEGRATOR = {"state_dim": 1, "input_dim": 1, "A": 1.0, "B": 1.0, "initial_state": 5.0}
+LOCKSTEP = ("-p", "sample_period:=0", "-p", "state_timeout:=0")
+
+
+def test_in_real_time_it_waits_for_a_command_and_then_holds_it(rig):
+    states = rig.listen("state")
+    plant = rig.start(PLANT, INTEGRATOR)
+    commands = rig.publisher("command")
+    rig.until(lambda: len(states) > 5 and "waiting for a command" in plant.log)
+    assert {state.data[0] for state in states} == {5.0}
+
+    for bad in ([np.nan], [1.0, 1.0]):
+        commands.publish(array(bad))
+    rig.until(lambda: "Ignored a command" in plant.log)
+    commands.publish(array([2.0]))
+    rig.until(lambda: states[-1].data[0] > 20)
+    assert sorted({state.data[0] for state in states})[:5] == [5.0, 7.0, 9.0, 11.0, 13.0]
+    assert plant.stop() == 0
+    assert "Traceback" not in plant.log
+
+
+def test_it_publishes_and_logs_the_true_gap_of_the_gain_that_it_hears(rig):
+    gaps = rig.listen("linear_plant/optimality_gap", Float64, LATCHED)
+    states = rig.listen("state")
+    gains = rig.node.create_publisher(Float64MultiArray, "deepo_controller/gain", LATCHED)
+    commands = rig.node.create_publisher(Float64MultiArray, "command", 1)
+    gains.publish(array([-1.0]))
+    plant = rig.start(PLANT, INTEGRATOR | {"lockstep": True})
+    rig.until(lambda: gaps and states)
+    # With unit weights the deadbeat gain costs 2, and the optimal one the golden ratio.
+    assert gaps[0].data == pytest.approx(4 / (1 + 5**0.5) - 1)
+
+    commands.publish(array([-2.0]))
+    rig.until(lambda: states[-1].data[0] == 3 and "sample 1: optimality gap 2.36e-01" in plant.log)
+    gains.publish(array([-1.0, 0.0]))
+    rig.until(lambda: "give the plant the controller's history" in plant.log)
+
+
+def states_in_process(samples):
+    scenario = load_scenario()
+    simulation = Simulation(scenario.plant)
+    controller = Controller(**scenario.parameters[CONTROLLER])
+    for _ in range(samples):
+        yield simulation.state.tolist()
+        simulation.step(controller.step(simulation.state))
+
+
+def without_repeats(messages):
+    states = [list(message.data) for message in messages]
+    return [now for now, before in zip(states, [None, *states], strict=False) if now != before]
+
+
+@pytest.mark.parametrize("first", ["plant", "controller"])
+def test_lockstep_repeats_the_in_process_run_whichever_node_starts_first(rig, first):
+    states = rig.listen("state")
+    if first == "controller":
+        controller = rig.controller(LAPLACIAN, *LOCKSTEP, "-p", "autostart:=false")
+        assert controller.state() == "unconfigured"
+    plant = rig.start(PLANT, LAPLACIAN, "-p", "lockstep:=true")
+    rig.until(lambda: "waiting for a command" in plant.log and rig.node.count_publishers("state"))
+    if first == "controller":
+        assert controller.transition("configure")
+        assert controller.transition("activate")
+    else:
+        controller = rig.controller(LAPLACIAN, *LOCKSTEP)
+
+    # A controller that stalls must not come back to find the same state twice.
+    rig.until(lambda: len(states) > 20)
+    controller.process.popen.send_signal(signal.SIGSTOP)
+    rig.spin(1.5)
+    stalled_at = len(states)
+    controller.process.popen.send_signal(signal.SIGCONT)
+    rig.until(lambda: len(states) > stalled_at + 100)
+    heard = without_repeats(states)
+    assert np.allclose(heard, list(states_in_process(len(heard))), rtol=0, atol=1e-9)
+
+
+def test_a_bad_parameter_ends_it_with_one_line(rig):
+    plant = rig.start(PLANT, INTEGRATOR | {"B": [1.0, 2.0]})
+    assert plant.wait() == 1
+    assert "linear_plant: B: expected a 1 x 1 matrix" in plant.log
+    assert "Traceback" not in plant.log
