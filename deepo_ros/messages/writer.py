@@ -10,7 +10,8 @@ import numpy as np
 from deepo_ros.messages.fields import ANGLES, Field, FieldError, Step
 from deepo_ros.messages.schema import load_type, name_list, number_type, slots
 
-_FLOAT32_MAX = float(np.finfo(np.float32).max)
+# A little under the true limit, which the messages' own range checks round down.
+_FLOAT32_MAX = 3.4e38
 
 
 class Writer:

@@ -1,54 +1,85 @@
-"""An executor that keeps a node's services out of the way of its samples."""
+"""An executor that takes messages by the shortest way that rclpy has."""
 
 import time
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
+from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.subscription import Subscription
 from rclpy.timer import Timer
 
 from deepo_ros.nodes.signals import StopRequest
 
-SERVICE_PERIOD = 0.02
-_WAKE_PERIOD = 0.05
+_SERVICE_PERIOD_NS = 20_000_000
 
 
-def steady_timer(node: Node, period: float, callback: Any) -> Timer:
+def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Timer:
     """Create a timer that runs on while simulated time is paused or reset."""
     return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
-class SampleExecutor(SingleThreadedExecutor):
-    """Waits on subscriptions and timers always, and on the rest once each SERVICE_PERIOD.
+def take(subscription: Subscription) -> Any:
+    """Return the oldest message that is waiting, or None."""
+    with subscription.handle:
+        taken = subscription.handle.take_message(subscription.msg_type, False)
+    return None if taken is None else taken[0]
 
-    rclpy builds its wait set twice for every message, at a cost that grows with each entity,
-    and a lifecycle node has some twenty services and event handlers. A second thread for those
-    would need locks, and would hold the interpreter's own while a sample waits.
+
+class SampleExecutor(SingleThreadedExecutor):
+    """Calls subscriptions directly, and leaves all else to a pass of rclpy's own executor.
+
+    That builds its wait set twice for every message, over some twenty services and event
+    handlers, which takes longer than an update of the gain. So a pass is made only when a timer
+    is due, and every 20 ms for the services. One thread runs everything, so nothing needs a lock.
     """
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._services_due = True
-        self._services_offered = False
-
-    def can_execute(self, entity: Any) -> bool:
-        if not isinstance(entity, (Subscription, Timer)):
-            if not self._services_due:
-                return False
-            self._services_offered = True
-        return bool(super().can_execute(entity))
-
-    def run(self, node: Node, stop: StopRequest) -> None:
-        """Run the node's callbacks until a stop is requested."""
-        # Python handles a signal only between waits, so no wait may last long.
-        steady_timer(node, _WAKE_PERIOD, lambda: None)
+    def __init__(self, node: Node) -> None:
+        super().__init__(context=node.context)
         self.add_node(node)
-        next_turn = 0.0
+        self._node = node
+        self._sizes: tuple[int, int] | None = None
+        self._wait_set: Any = None
+
+    def run(self, stop: StopRequest) -> None:
+        """Run the node's callbacks until a stop is requested."""
+        next_pass = 0
         while not stop.requested:
-            self.spin_once()
-            now = time.monotonic()
-            if self._services_offered:
-                self._services_offered, next_turn = False, now + SERVICE_PERIOD
-            self._services_due = now >= next_turn
+            ready, timer_is_due = self._wait()
+            for subscription in ready:
+                if (message := take(subscription)) is not None:
+                    subscription.callback(message)
+            if timer_is_due or time.monotonic_ns() >= next_pass:
+                self._make_pass()
+                next_pass = time.monotonic_ns() + _SERVICE_PERIOD_NS
+
+    def _wait(self) -> tuple[list[Subscription], bool]:
+        """Wait briefly; return the subscriptions with a message, and whether a timer is due."""
+        subscriptions, timers = list(self._node.subscriptions), list(self._node.timers)
+        if self._sizes != (len(subscriptions), len(timers)):
+            self._sizes = len(subscriptions), len(timers)
+            self._wait_set = rclpy_implementation.WaitSet(
+                len(subscriptions), 0, len(timers), 0, 0, 0, self.context.handle
+            )
+        wait_set = self._wait_set
+        wait_set.clear_entities()
+        for subscription in subscriptions:
+            wait_set.add_subscription(subscription.handle)
+        for timer in timers:
+            wait_set.add_timer(timer.handle)
+        wait_set.wait(_SERVICE_PERIOD_NS)
+        pointers = wait_set.get_ready_entities("subscription")
+        ready = [s for s in subscriptions if s.handle.pointer in pointers]
+        return ready, bool(wait_set.get_ready_entities("timer"))
+
+    def _make_pass(self) -> None:
+        """Run each callback that is ready now."""
+        with suppress(TimeoutException):
+            while True:
+                task, _, _ = self.wait_for_ready_callbacks(timeout_sec=0)
+                task()
+                if task.exception() is not None:
+                    raise task.exception()

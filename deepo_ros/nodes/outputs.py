@@ -38,7 +38,7 @@ class CommandOutput:
     def flush(self) -> None:
         """Wait a moment for reliable subscribers to acknowledge what was sent."""
         # Not every middleware can tell.
-        with suppress(NotImplementedError):
+        with suppress(RuntimeError):
             self._publisher.wait_for_all_acked(Duration(seconds=_DELIVERY_WAIT))
 
     def check(self) -> None:

@@ -41,12 +41,12 @@ def _initialise() -> None:
 
 
 def _run(node: Any, stop: StopRequest) -> None:
-    executor = SampleExecutor()
+    executor = SampleExecutor(node)
     # A full collection over all that the imports made would stall the loop for many periods.
     gc.freeze()
     failed = True
     try:
-        executor.run(node, stop)
+        executor.run(stop)
         failed = False
     finally:
         try:

@@ -10,6 +10,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from deepo_ros.messages.fields import FieldError, NameNotListed, stamp_of
 from deepo_ros.messages.reader import Reader
 from deepo_ros.messages.schema import type_name
+from deepo_ros.nodes.executor import take
 from deepo_ros.nodes.notices import Notices
 from deepo_ros.nodes.timing import IntervalMeter, Sample
 from deepo_ros.nodes.wiring import Port
@@ -62,12 +63,10 @@ class Source:
     def _hear(self, message: Any) -> None:
         usable = self._read(message)
         # The executor would hand over the rest of the queue one message at a time, oldest first.
-        with self._subscription.handle:
-            for _ in range(_QUEUE.depth):
-                taken = self._subscription.handle.take_message(self._type, False)
-                if taken is None:
-                    break
-                usable += self._read(taken[0])
+        for _ in range(_QUEUE.depth):
+            if (message := take(self._subscription)) is None:
+                break
+            usable += self._read(message)
         if not usable:
             return
         now = time.monotonic()

@@ -12,20 +12,22 @@ from std_msgs.msg import Float64MultiArray
 from deepo_ros.core.errors import DeePOError
 from deepo_ros.core.lqr import lqr_gain, spectral_radius
 from deepo_ros.nodes.arrays import vector_message
-from deepo_ros.nodes.executor import steady_timer
+from deepo_ros.nodes.executor import steady_timer, take
 from deepo_ros.sim.plant import LinearPlant
 
 _PATIENCE = 60.0
 
 
 def stable_plant(n: int, m: int) -> tuple[LinearPlant, dict[str, Any]]:
-    """Return a random stable plant, and the fewest parameters with which a node learns it."""
+    """Return a random stable plant, and parameters with which a node learns it."""
     rng = np.random.default_rng(0)
     A, B = rng.normal(size=(n, n)), rng.normal(size=(n, m))
     A *= 0.9 / spectral_radius(A)
     gain = lqr_gain(A, B, np.eye(n), 100 * np.eye(m))
-    parameters = {"state_dim": n, "input_dim": m, "probing_std": 1.0, "seed": 0}
-    return LinearPlant(A, B, 0.05, seed=0), {**parameters, "initial_gain": gain.ravel().tolist()}
+    parameters: dict[str, Any] = {"state_dim": n, "input_dim": m, "probing_std": 1.0, "seed": 0}
+    # Limits keep the state bounded even on a machine so busy that most commands come late.
+    parameters |= {"initial_gain": gain.ravel().tolist(), "command_min": -10, "command_max": 10}
+    return LinearPlant(A, B, 0.05, seed=0), parameters
 
 
 class RosPlant:
@@ -38,7 +40,9 @@ class RosPlant:
         self.commands = self.non_finite = 0
         self.heard_at = 0.0
         self._command = np.zeros(plant.B.shape[1])
-        node.create_subscription(Float64MultiArray, f"{namespace}/command", self._hear, 100)
+        self._subscription = node.create_subscription(
+            Float64MultiArray, f"{namespace}/command", self._hear, 100
+        )
         self.publisher = node.create_publisher(Float64MultiArray, f"{namespace}/state", 10)
 
     def connect(self) -> None:
@@ -61,6 +65,9 @@ class RosPlant:
         def count() -> None:
             nonlocal done
             done += 1
+            # The executor runs timers first, which would make a command that has come look late.
+            while (message := take(self._subscription)) is not None:
+                self._hear(message)
             tick()
 
         timer = steady_timer(self._node, 1 / rate, count)

@@ -38,7 +38,7 @@ _CHANGES: tuple[tuple[dict[str, Any], bool], ...] = (
     ({"comand_max": 1}, False),
     ({"learning": False}, True),
     ({"learning": True, "probing_std": 1, "forgetting": 1, "step_size": "auto"}, True),
-    ({"command_min": "none", "command_max": "none", "reference": 0}, True),
+    ({"command_min": -10, "command_max": 10, "reference": 0}, True),
 )
 
 
