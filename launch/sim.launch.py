@@ -1,25 +1,24 @@
 """A controller that learns a simulated plant."""
 
 from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown, TimerAction
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
-from deepo_ros.nodes.sim_parameters import launch_plan
+from deepo_ros.nodes.sim_parameters import launch_parameters
 from deepo_ros.sim.scenario import DEFAULT, shipped_scenarios
 
 ARGUMENTS = {
     "scenario": (DEFAULT, f"One of {', '.join(shipped_scenarios())}, or a YAML file."),
     "params_file": ("", "A parameter file whose values replace the scenario's."),
     "namespace": ("", "The namespace of both nodes."),
-    "duration": ("0", "Seconds after which both nodes stop; 0 runs until Ctrl-C."),
+    "duration": ("0", "Stop after this many seconds of the plant's time; 0 runs until Ctrl-C."),
     "lockstep": ("", "true runs as fast as the nodes can; empty leaves it to the scenario."),
 }
 
 
 def start(context: LaunchContext) -> list:
     given = {name: context.launch_configurations[name] for name in ARGUMENTS}
-    nodes, seconds = launch_plan(**given)
-    actions = [
+    return [
         Node(
             package="deepo_ros",
             executable=name,
@@ -28,11 +27,8 @@ def start(context: LaunchContext) -> list:
             output="screen",
             on_exit=Shutdown(),
         )
-        for name, parameters in nodes.items()
+        for name, parameters in launch_parameters(**given).items()
     ]
-    if seconds:
-        actions.append(TimerAction(period=seconds, actions=[Shutdown()]))
-    return actions
 
 
 def generate_launch_description() -> LaunchDescription:

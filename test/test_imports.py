@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+import deepo_ros
+
 PACKAGE = Path(__file__).parents[1] / "deepo_ros"
 MAY_IMPORT = {
     "core": set(),
@@ -33,7 +35,7 @@ def imported(path):
         for name in names:
             top, _, rest = name.partition(".")
             if top == "deepo_ros":
-                yield rest
+                yield "core" if rest in deepo_ros.__all__ else rest
             elif top == "rclpy" or top.endswith(("_msgs", "_srvs", "_interfaces")):
                 yield "ROS"
 

@@ -41,11 +41,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    changes = {"lockstep": True} if arguments.lockstep else {}
-    samples = arguments.samples
-    if samples is None:
-        samples = load_scenario(arguments.scenario).plant.samples or SAMPLES
-    scenario = load_scenario(arguments.scenario, samples=samples, **changes)
+    written = load_scenario(arguments.scenario).plant
+    scenario = load_scenario(
+        arguments.scenario,
+        samples=(written.samples or SAMPLES) if arguments.samples is None else arguments.samples,
+        lockstep=arguments.lockstep or written.lockstep,
+    )
     parameters = node_parameters(scenario)
     simulation = Simulation(scenario.plant)
     if arguments.plot:

@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -40,15 +41,18 @@ def node_parameters(scenario: Scenario) -> dict[str, dict[str, Any]]:
     }
 
 
-def launch_plan(
+def launch_parameters(
     scenario: str, params_file: str, namespace: str, duration: str, lockstep: str
-) -> tuple[dict[str, dict[str, Any]], float]:
-    """Turn the arguments of sim.launch.py into each node's parameters and a time in seconds."""
+) -> dict[str, dict[str, Any]]:
+    """Turn the arguments of sim.launch.py into each node's parameters."""
     with named("duration"):
         seconds = values.number(duration or 0, low=0)
     overlays = [parameter_file(params_file)] if params_file else []
-    changes = {"lockstep": lockstep} if lockstep else {}
-    return node_parameters(load_scenario(scenario, overlays, namespace, **changes)), seconds
+    load = partial(load_scenario, scenario, overlays, namespace)
+    changes: dict[str, Any] = {"lockstep": lockstep} if lockstep else {}
+    if seconds:
+        changes["samples"] = max(round(seconds / load().plant.period), 1)
+    return node_parameters(load(**changes))
 
 
 def parameter_file(name: str) -> Path:

@@ -19,10 +19,14 @@ class _Loader(yaml.BaseLoader):
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         mapping = super().construct_mapping(node, deep)
-        names = [key.value for key, _ in node.value]
-        for index, (key, _) in enumerate(node.value):
-            if key.value in names[:index]:
-                raise yaml.MarkedYAMLError(None, None, f"{key.value} is set twice", key.start_mark)
+        seen = set()
+        for key, value in node.value:
+            where = f"line {key.start_mark.line + 1}: {key.value}"
+            if key.value in seen:
+                raise ParameterError(f"{where} is set twice")
+            if value.value == "" and not value.style:
+                raise ParameterError(f"{where} has no value")
+            seen.add(key.value)
         return mapping
 
 
@@ -58,10 +62,10 @@ def _load(path: Path) -> Any:
 
 
 def _text(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     # A comment in a legacy code page does no harm, and a value in one is refused where it is read.
-    return data.decode("utf-8-sig", errors="replace")
+    text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    return text.replace("\N{NO-BREAK SPACE}", " ")
 
 
 def _sections(tree: Any, key: str = "") -> list[tuple[str, dict[str, Any]]]:
@@ -75,7 +79,7 @@ def _sections(tree: Any, key: str = "") -> list[tuple[str, dict[str, Any]]]:
             sections += _sections(branch, f"{key}/{name.strip('/')}")
         elif isinstance(branch, dict):
             sections.append((key or "/", _flat(branch)))
-        elif branch:
+        else:
             raise ParameterError(f"{key}: expected `name: value` lines under `{_SECTION}:`")
     return sections
 

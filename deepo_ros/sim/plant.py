@@ -6,7 +6,8 @@ import numpy as np
 
 from deepo_ros.core.values import Array
 
-NOISES = ("gaussian", "uniform")
+_DRAWS = {"gaussian": "standard_normal", "uniform": "random"}
+NOISES = tuple(_DRAWS)
 
 _STREAM = int.from_bytes(b"plnt", "big")
 
@@ -39,8 +40,7 @@ class LinearPlant:
         self.A, self.B = A, B
         self.state = np.zeros(len(A)) if initial_state is None else initial_state
         self._noise_level = noise_level
-        rng = noise_stream(seed)
-        self._draw = {"gaussian": rng.standard_normal, "uniform": rng.random}[noise]
+        self._draw = getattr(noise_stream(seed), _DRAWS[noise])
         self._waiting = deque(np.zeros((delay, B.shape[1])))
 
     def step(self, command: Array) -> Array:

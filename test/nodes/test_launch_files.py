@@ -58,7 +58,7 @@ def test_the_gap_falls_until_ctrl_c(launch):
 
 
 def test_a_duration_ends_the_run(launch):
-    assert clean_exits(launch("sim.launch.py", "scenario:=payload", "duration:=5")) == 2
+    assert clean_exits(launch("sim.launch.py", "scenario:=payload", "duration:=2")) == 2
 
 
 def test_a_parameter_file_replaces_the_scenario_s_values(launch, tmp_path):

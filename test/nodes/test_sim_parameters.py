@@ -1,7 +1,7 @@
 import pytest
 
 from deepo_ros import DeePOError
-from deepo_ros.nodes.sim_parameters import launch_plan
+from deepo_ros.nodes.sim_parameters import launch_parameters
 from deepo_ros.sim.scenario import CONTROLLER, PLANT, shipped_scenarios
 
 
@@ -15,31 +15,29 @@ def plan(tmp_path):
         )
         defaults = dict.fromkeys(["namespace", "duration", "lockstep"], "")
         defaults |= {"scenario": "laplacian", "params_file": str(file) if controller else ""}
-        return launch_plan(**defaults | arguments)
+        return launch_parameters(**defaults | arguments)
 
     return make
 
 
 @pytest.mark.parametrize("name", shipped_scenarios())
 def test_each_shipped_scenario_runs_in_real_time_until_stopped(plan, name):
-    nodes, seconds = plan(scenario=name)
-    assert (nodes[PLANT]["period"], seconds) == (0.01, 0)
+    nodes = plan(scenario=name)
+    assert nodes[PLANT]["period"] == 0.01
     assert not {"lockstep", "samples"} & set(nodes[PLANT])
 
 
 def test_values_get_types_that_ros_can_hold(plan):
-    nodes, _ = plan(
-        "Q: [1, 0.5, 2], R: [[1, 0, 0], [0, 1, 0], [0, 0, 1]], guard: False, window: 50"
-    )
+    nodes = plan("Q: [1, 0.5, 2], R: [[1, 0, 0], [0, 1, 0], [0, 0, 1]], guard: False, window: 50")
     given = nodes[CONTROLLER]
     assert repr((given["Q"], given["guard"], given["window"])) == "([1.0, 0.5, 2.0], False, 50)"
     assert isinstance(given["R"], str)
 
 
-def test_lockstep_turns_off_the_controller_s_clocks(plan):
-    nodes, seconds = plan(lockstep="true", duration="2.5")
+def test_lockstep_turns_off_the_controller_s_clocks_and_keeps_the_plant_s_time(plan):
+    nodes = plan(lockstep="true", duration="2.5")
     assert nodes[CONTROLLER]["sample_period"] == nodes[CONTROLLER]["state_timeout"] == 0
-    assert (nodes[PLANT]["lockstep"], seconds) == (True, 2.5)
+    assert (nodes[PLANT]["lockstep"], nodes[PLANT]["samples"]) == (True, 250)
 
 
 def test_a_robot_s_topics_are_kept_out_of_a_simulation(plan):

@@ -61,6 +61,7 @@ def test_a_seed_for_the_controller_is_not_the_plant_s(overlaid):
         ("/**: {ros__parameters: [1]}", "expected `name: value`"),
         ("/**:\n  ros__parameters:\n    Q: 1\n    Q: 2", "line 4: Q is set twice"),
         ("/**:\n  ros__parameters:\n\tQ: 1", "line 3"),
+        ("/**:\n  ros__parameters:\n    command_max:", "line 3: command_max has no value"),
         ("a: " + "[" * 5000, "nested too deeply"),
     ],
     ids=lambda value: value[:20],
@@ -75,6 +76,10 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
     path = tmp_path / "saved.yaml"
     path.write_bytes(f"# At 20 °C\n{LAPLACIAN}".replace("\n", "\r\n").encode(encoding))
     assert load_scenario(path).parameters == load_scenario().parameters
+
+
+def test_no_break_spaces_from_a_web_page_are_spaces(overlaid):
+    assert overlaid(LAPLACIAN.replace(" ", "\xa0")).parameters == load_scenario().parameters
 
 
 @given(
