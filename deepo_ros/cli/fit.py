@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="stop S seconds after the log's start")  # fmt: skip
     for flag, weighs in (("--Q", "the states"), ("--R", "the commands")):
         add(flag, nargs="+", default=["1"], metavar="W",
-            help=f"weight of {weighs}: one number, a diagonal or a matrix (default: 1)")  # fmt: skip
+            help=f"weight of {weighs}: a number, diagonal or matrix (default: 1)")  # fmt: skip
     for flag, text in (
         ("--history", "past measurements to feed back"),
         ("--delay", "samples that pass before a command acts"),

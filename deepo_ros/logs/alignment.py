@@ -1,12 +1,15 @@
 """Putting signals that were logged at different times into rows: a state and its command."""
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from deepo_ros.core.values import Array
 from deepo_ros.logs.log import Indices, Log, LogError, Signal
 
 _EARLY = 0.1
 """A value logged less than this part of a period before or after a state goes with it."""
+
+_NEIGHBOURS = 31
 
 
 def align(log: Log, notes: list[str]) -> tuple[Array, Array, Array]:
@@ -21,30 +24,29 @@ def align(log: Log, notes: list[str]) -> tuple[Array, Array, Array]:
     if not np.diff(logged).any():
         raise LogError(f"{clock.name!r} has no two samples at different times")
     period = float(np.median(np.diff(np.unique(logged))))
-    rows = _answered_rows(logged, log.commands[0], period)
+    rows = _answered_rows(logged, log.commands[0])
     if len(rows) < len(logged):
         notes.append(
             f"The commands are slower than {clock.name}; the fit is at the rate of the commands."
         )
     table = [clock.values[rows]]
     table += [_newest(signal, logged[rows], period, notes) for signal in log.states[1:]]
-    table += [_answers(signal, logged[rows], period) for signal in log.commands]
+    table += [_answers(signal, logged[rows]) for signal in log.commands]
     return logged[rows], measured[rows], np.column_stack(table)
 
 
-def _slots(times: Array, command: Signal, period: float) -> Indices:
+def _slots(times: Array, command: Signal) -> Indices:
     """Return the row that each command answers, or -1 for one before the first row."""
-    after = np.searchsorted(times, command.times, side="right").clip(max=len(times) - 1)
-    before = np.maximum(after - 1, 0)
-    # A recorder may hear an answer just before the state that caused it.
-    wait = times[after] - command.times
-    early = wait < _EARLY * np.minimum(period, times[after] - times[before])
-    return np.where(early | (wait <= 0) | (after == 0) & (wait < _EARLY * period), after, after - 1)
+    # In a steady loop, a command just before a state is its answer, heard first by the recorder.
+    # In lockstep, which has no steady pace, it is that state's cause.
+    period = np.median(np.diff(times))
+    steady = np.median(np.abs(np.diff(times) - period)) < _EARLY * period / 2
+    return np.searchsorted(times, command.times + steady * _EARLY * period, side="right") - 1
 
 
-def _answered_rows(times: Array, command: Signal, period: float) -> Indices:
+def _answered_rows(times: Array, command: Signal) -> Indices:
     """Return all rows, unless a steady loop answered only every so many of them."""
-    slots = np.unique(_slots(times, command, period))
+    slots = np.unique(_slots(times, command))
     slots = slots[slots >= 0]
     steps = np.diff(slots)
     if len(steps) >= 50:
@@ -73,21 +75,30 @@ def _newest(signal: Signal, times: Array, period: float, notes: list[str]) -> Ar
     return np.where((index >= 0) & (age < 1.5 * own_period), signal.values[index], np.nan)
 
 
-def _answers(command: Signal, times: Array, period: float) -> Array:
+def _answers(command: Signal, times: Array) -> Array:
     """Return the command that acted from each row to the next."""
     if np.array_equal(command.times, times):
         return command.values
-    slots = _slots(times, command, period)
+    slots = _slots(times, command)
     inside = slots >= 0
     if len(slots) > 1 and np.mean(np.diff(slots) == 1) > 0.6:
-        # One command to a state: where there is none, or there are two, the log lost track.
-        answers = np.full(len(times), np.nan)
-        answers[slots[inside]] = command.values[inside]
-        answers[np.bincount(slots[inside], minlength=len(times)) != 1] = np.nan
-        return answers
+        return _single_answers(command, times, slots)
     # Commands that are faster, or are sent on change: each holds until the next.
     newest = np.searchsorted(slots, np.arange(len(times)), side="right") - 1
     held = np.where(newest >= 0, command.values[newest], np.nan)
     counts = np.bincount(slots[inside], minlength=len(times))
     sums = np.bincount(slots[inside], command.values[inside], minlength=len(times))
     return np.where(counts > 1, sums / np.maximum(counts, 1), held)
+
+
+def _single_answers(command: Signal, times: Array, slots: Indices) -> Array:
+    """Pair commands and states one to one, leaving NaN wherever the log lost track."""
+    alone = np.bincount(slots + 1)[slots + 1] == 1
+    # A lost message shifts the count for good. A shift that soon goes again is a recorder that
+    # fell behind on one topic, and the pairs in between are wrong.
+    shift = slots - np.arange(len(slots))
+    settled = shift == median_filter(shift, _NEIGHBOURS, mode="nearest")
+    sure = (slots >= 0) & ((alone & settled) | (command.times == times[slots]))
+    answers = np.full(len(times), np.nan)
+    answers[slots[sure]] = command.values[sure]
+    return answers

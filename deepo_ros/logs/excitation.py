@@ -38,6 +38,11 @@ class Freedom:
         return self.after_all < self.rounding and needs_states
 
     @property
+    def is_mostly_feedback(self) -> bool:
+        """Whether the states leave so little of the command that it might not be probing."""
+        return self.after_all < 0.3 and self.after_all < 0.9 * self.after_commands
+
+    @property
     def is_too_smooth(self) -> bool:
         """Whether the command holds no surprise and the state just follows, as with one sine."""
         return self.after_commands < self.rounding and self.after_state < 0.3
@@ -113,7 +118,7 @@ def _explain(command: Array, matrix: Array, terms: Indices) -> tuple[Array, floa
     regressors = matrix[:, [0, *(1 + terms)]]
     weights = np.linalg.lstsq(regressors, command, rcond=regression.FLOOR)[0]
     left = command - regressors @ weights
-    return weights[1:], float(np.sqrt(left @ left / max(len(left) - len(weights), 1)))
+    return weights[1:].astype(float), float(np.sqrt(left @ left / max(len(left) - len(weights), 1)))
 
 
 def _level_step(values: Array) -> float:

@@ -8,7 +8,7 @@ from deepo_ros.core.values import Array
 from deepo_ros.logs import excitation, regression, structure, verdict
 from deepo_ros.logs.excitation import Freedom
 from deepo_ros.logs.linearity import largest_departure
-from deepo_ros.logs.log import Indices, LogError
+from deepo_ros.logs.log import LogError
 from deepo_ros.logs.model import Model
 from deepo_ros.logs.regression import Lags
 from deepo_ros.logs.sampling import Samples
@@ -48,19 +48,33 @@ def fit(
     if objection is not None:
         return Fit(samples, objection)
 
-    choice = _choose_without_outliers(samples, Q, R, history, delay, notes)
-    samples, lags = choice.model.samples, choice.model.lags
-    rows = samples.transitions(lags.reach)
-    model = Model.fit(samples, lags, rows)
-    referee = model if choice.referee is choice.model else choice.referee
+    model, referee = structure.choose(samples, history, delay, Q, R)
+    # A large outlier hides smaller ones, so look again once it is gone.
+    for _ in range(_ROUNDS):
+        rest = _without_outliers(model)
+        if rest is None:
+            break
+        model, referee = structure.choose(rest, history, delay, Q, R)
+    if model.samples is not samples:
+        count = len(samples.times) - len(model.samples.times)
+        notes.append(f"Left out {count:,} sample(s) that were far from their prediction.")
+    samples = model.samples
     gain = model.gain(Q, R)
-    departure = largest_departure(model, rows)
+    departure = largest_departure(referee)
     result = verdict.on_fit(model, referee, gain, departure, freedoms)
-    white = structure.is_white(model, regression.spread(rows, structure.SEARCH_ROWS))
+    rows = regression.spread(samples.transitions(model.lags.reach), structure.SEARCH_ROWS)
+    white = structure.is_white(model, rows)
     if not white:
         notes.append("The residuals are not white: the model leaves something predictable out.")
     if result.kind is not Kind.NONLINEAR and departure and departure.size > _WORTH_A_NOTE:
         notes.append(verdict.describe(departure, samples))
+    for name, freedom in zip(samples.names[samples.n :], freedoms, strict=True):
+        if result.kind is Kind.GOOD and freedom.is_mostly_feedback:
+            notes.append(
+                f"Feedback explains all but {freedom.after_all:.0%} of {name}, and the fit takes "
+                "that rest for probing. If you added no probing or set-point changes, the "
+                "controller used a signal that this log lacks, and the fit is wrong."
+            )
     return Fit(samples, result, model, gain, white, _probing(samples, freedoms))
 
 
@@ -78,33 +92,19 @@ def _require_rows(samples: Samples, lags: Lags) -> None:
         )
 
 
-def _choose_without_outliers(
-    samples: Samples, Q: Array, R: Array, history: int | None, delay: int | None, notes: list[str]
-) -> structure.Choice:
-    choice = structure.choose(samples, history, delay, Q, R)
-    kept = samples
-    # A large outlier hides smaller ones, so look again once it is gone.
-    for _ in range(_ROUNDS):
-        outliers = np.zeros(len(kept.times), dtype=bool)
-        outliers[_outliers(choice.model)] = True
-        rest = kept.without(outliers) if outliers.any() else kept
-        lags = choice.model.lags
-        too_few = len(rest.transitions(lags.reach)) < _rows_needed(rest, lags)
-        if rest is kept or too_few or verdict.on_signals(rest):
-            break
-        kept = rest
-        choice = structure.choose(kept, history, delay, Q, R)
-    if kept is not samples:
-        count = len(samples.times) - len(kept.times)
-        notes.append(f"Left out {count:,} sample(s) that were far from their prediction.")
-    return choice
-
-
-def _outliers(model: Model) -> Indices:
-    rows = model.samples.transitions(model.lags.reach)
+def _without_outliers(model: Model) -> Samples | None:
+    """Return the samples less those that the model misses by far; None if none can be spared."""
+    samples, lags = model.samples, model.lags
+    rows = samples.transitions(lags.reach)
     errors = np.abs(model.residuals(rows))
-    usual = np.maximum(np.quantile(errors, 0.99, axis=0), structure.negligible(model.samples, rows))
-    return rows[(errors > _OUTLIER * usual).any(axis=1)] + 1
+    usual = np.maximum(np.quantile(errors, 0.99, axis=0), structure.negligible(samples, rows))
+    outliers = np.zeros(len(samples.times), dtype=bool)
+    outliers[rows + 1] = (errors > _OUTLIER * usual).any(axis=1)
+    if not outliers.any():
+        return None
+    rest = samples.without(outliers)
+    enough = len(rest.transitions(lags.reach)) >= _rows_needed(rest, lags)
+    return rest if enough and verdict.on_signals(rest) is None else None
 
 
 def _probing(samples: Samples, freedoms: list[Freedom]) -> Array:

@@ -9,7 +9,7 @@ from scipy.special import chdtri
 
 from deepo_ros.core.values import Array
 from deepo_ros.logs import regression
-from deepo_ros.logs.log import Indices, progress
+from deepo_ros.logs.log import progress
 from deepo_ros.logs.model import Model
 
 _MOST_TERMS = 16
@@ -32,10 +32,10 @@ class Departure:
     time: float
 
 
-def largest_departure(model: Model, rows: Indices) -> Departure | None:
+def largest_departure(model: Model) -> Departure | None:
     """Return the largest departure from the model that is beyond chance, if there is one."""
     s, size = model.samples, len(model.theta)
-    rows = regression.spread(rows, _MOST_VALUES // max(size, 100))
+    rows = regression.spread(s.transitions(model.lags.reach), _MOST_VALUES // max(size, 100))
     matrix = regression.design(s, model.lags, rows)
     regressors = matrix[:, :size]
     # In units of the noise, no state outweighs the others by its scale.
@@ -64,7 +64,8 @@ def _terms(signal: Array, scaled: Array) -> Iterator[Array]:
     """Yield families of terms that are not linear in `signal`, the first column of `scaled`."""
     first = scaled[:, :1]
     count = int(np.clip(len(signal) // 100, 3, _MOST_TERMS))
-    knots = np.linspace(*np.quantile(first, [0.005, 0.995]), count + 2)[1:-1]
+    low, high = np.quantile(first, [0.005, 0.995])
+    knots = np.linspace(low, high, count + 2)[1:-1]
     yield np.maximum(first - knots, 0)
     yield first * scaled[:, :_MOST_TERMS]
     # No few knots can follow an angle through many turns.

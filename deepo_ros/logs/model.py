@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from deepo_ros.core.errors import StabilizationError
 from deepo_ros.core.layout import Layout
-from deepo_ros.core.lqr import lqr_gain, spectral_radius
-from deepo_ros.core.lyapunov import stable_powers
+from deepo_ros.core.lqr import lqr_gain
 from deepo_ros.core.values import Array
 from deepo_ros.logs import regression
 from deepo_ros.logs.log import Indices
@@ -71,25 +71,24 @@ class Model:
 
     def radius(self, gain: Array, lags: Lags) -> float:
         """Return the closed loop's spectral radius under a gain for these lags or fewer."""
+        return float(np.abs(self.poles(gain, lags)).max())
+
+    def poles(self, gain: Array, lags: Lags) -> NDArray[np.complex128]:
+        """Return the closed loop's poles under a gain for these lags or fewer."""
         n, m = self.samples.n, self.samples.m
         own = {term: column for column, term in enumerate(self.lags.terms(n, m)[m:])}
         K = np.zeros((m, len(own)))
         K[:, [own[term] for term in lags.terms(n, m)[m:]]] = gain
         A, B = self.system()
-        return spectral_radius(A + B @ K)
-
-    def is_stabilised_by(self, gain: Array) -> bool:
-        """Say whether a gain for these lags stabilises the model; quicker than `radius`."""
-        A, B = self.system()
-        return stable_powers(A + B @ gain) is not None
+        return np.linalg.eigvals(A + B @ K).astype(complex)
 
     def alternatives(self, count: int) -> Iterator["Model"]:
-        """Draw models that the data supports about as well, by this one's standard errors."""
+        """Draw models that the data supports about as well, at twice the standard errors."""
         random, size = np.random.default_rng(0), len(self.theta)
         _, singular, directions = np.linalg.svd(self.triangle[:size, :size])
         # Where regressors repeat each other exactly, the plant never leaves their relation.
         seen = singular > regression.rounding(self.count)
-        root = directions[seen].T / singular[seen]
+        root = 2 * directions[seen].T / singular[seen]
         for _ in range(count):
             draw = random.standard_normal((root.shape[1], self.samples.n))
             yield replace(self, theta=self.theta + root @ draw @ self.noise_root)

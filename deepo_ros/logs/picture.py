@@ -23,6 +23,7 @@ _POINTS = 2000
 _HELD_OUT = 400
 _HORIZON = 20
 _BLUE, _ORANGE, _GREEN, _RED, _GREY = "#1f6fb4", "#e07b00", "#1a7f37", "#b3261e", "#8c8c8c"
+_MARGINS = {"left": 0.07, "right": 0.98}
 _STYLE = {
     "text.usetex": False,
     "font.size": 9,
@@ -43,11 +44,9 @@ def draw(fit: Fit, path: Path) -> None:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(11.7, 8.3))
         _headline(figure, fit)
-        bottom = 0.4 if fit.model else 0.07
-        rows = figure.subplots(
-            len(shown), 2 if fit.model else 1, sharex="col", squeeze=False,
-            gridspec_kw={"left": 0.07, "right": 0.98, "top": 0.85, "bottom": bottom, "wspace": 0.13},
-        )  # fmt: skip
+        columns, bottom = (2, 0.4) if fit.model else (1, 0.07)
+        place = {**_MARGINS, "top": 0.85, "bottom": bottom, "wspace": 0.13}
+        rows = figure.subplots(len(shown), columns, sharex="col", squeeze=False, gridspec_kw=place)
         for axes, i in zip(rows[:, 0], shown, strict=True):
             _trace(axes, s, i, s.times, s.values[:, i])
         some = "" if len(shown) == len(s.names) else f" ({len(shown)} of {len(s.names)} signals)"
@@ -56,10 +55,8 @@ def draw(fit: Fit, path: Path) -> None:
             axes.set_xlabel("time (s)" if s.period else "row")
         if fit.model:
             _predictions(rows, shown, fit.model)
-            residuals, whiteness, poles, near_one = figure.subplots(
-                1, 4,
-                gridspec_kw={"left": 0.07, "right": 0.98, "top": 0.3, "bottom": 0.06, "wspace": 0.3},
-            )  # fmt: skip
+            place = {**_MARGINS, "top": 0.3, "bottom": 0.06, "wspace": 0.3}
+            residuals, whiteness, poles, near_one = figure.subplots(1, 4, gridspec_kw=place)
             _residuals(residuals, whiteness, fit.model)
             _poles(poles, near_one, fit.model, fit.gain)
         figure.savefig(path, dpi=110)
@@ -90,6 +87,8 @@ def _thinned(times: Array, values: Array) -> tuple[Array, Array]:
 
 def _trace(axes: Axes, samples: Samples, i: int, times: Array, values: Array) -> None:
     axes.plot(*_thinned(times, values), color=_BLUE if i < samples.n else _GREY)
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + 0.2 * (high - low))
     name = samples.names[i]
     axes.text(
         0.01, 0.98, _literal(name if len(name) < 70 else f"…{name[-69:]}"), va="top",
@@ -108,7 +107,6 @@ def _predictions(rows: Array, shown: list[int], model: Model) -> None:
     for (whole, axes), i in zip(rows, shown, strict=True):
         whole.axvspan(s.times[span][0], s.times[span][-1], color=_ORANGE, alpha=0.2, lw=0)
         _trace(axes, s, i, s.times[span], s.values[span, i])
-        axes.set_ylim(axes.get_ylim())
     for piece in _pieces(held):
         predicted = np.vstack([s.values[piece[0], : s.n], blind.predict(piece[0], len(piece))])
         for axes, i in zip(rows[:, 1], shown, strict=True):
@@ -141,10 +139,9 @@ def _residuals(over_time: Axes, whiteness: Axes, model: Model) -> None:
 
 
 def _poles(whole: Axes, near_one: Axes, model: Model, gain: Array | None) -> None:
-    A, B = model.system()
-    loops = [("open loop", "x", _RED, np.linalg.eigvals(A))]
+    loops = [("open loop", "x", _RED, np.linalg.eigvals(model.system()[0]))]
     if gain is not None:
-        loops.append(("closed loop", "o", _GREEN, np.linalg.eigvals(A + B @ gain)))
+        loops.append(("closed loop", "o", _GREEN, model.poles(gain, model.lags)))
     circle = np.exp(1j * np.linspace(-np.pi, np.pi, 4001))
     for axes in (whole, near_one):
         axes.plot(circle.real, circle.imag, color=_GREY, lw=0.6)
@@ -152,8 +149,8 @@ def _poles(whole: Axes, near_one: Axes, model: Model, gain: Array | None) -> Non
             axes.plot(poles.real, poles.imag, marker, color=colour, mfc="none", ms=5, label=label)
         axes.set(xlabel="real part", aspect="equal")
     # At a high rate, the poles that matter crowd around 1.
-    nearest = np.sort(np.abs(loops[0][3] - 1))[: 2 * model.samples.n]
-    reach = float(np.clip(1.5 * nearest.max(), 0.01, 0.3))
+    distances = np.abs(np.concatenate([poles for *_, poles in loops]) - 1)
+    reach = 1.6 * distances[distances < 0.2].max(initial=max(distances.min(), 0.002))
     whole.set_title("Poles")
     near_one.set(title="Poles near 1", xlim=(1 - reach, 1 + reach), ylim=(-reach, reach))
     near_one.legend(loc="upper right", fontsize=8, handletextpad=0.1, borderaxespad=0)

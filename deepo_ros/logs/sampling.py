@@ -89,7 +89,7 @@ def sample(log: Log, start: float, end: float, notes: list[str]) -> Samples:
         names, len(log.states), times, values, follows, period if log.timed else None, []
     )
     missing = ~(np.abs(values) <= LARGEST)
-    incomplete = missing.any(axis=1)
+    incomplete = np.asarray(missing.any(axis=1))
     if incomplete.all():
         raise LogError(
             f"no sample has a value for every signal; {names[missing.sum(axis=0).argmax()]!r} "
@@ -140,9 +140,10 @@ def _unwrap(samples: Samples) -> Samples:
     angles = []
     for i, column in enumerate(samples.values.T[: samples.n]):
         steps = np.abs(np.diff(column))[samples.follows[1:]]
-        if np.ptp(column) < 1.001 * math.tau and (steps > 0.75 * math.tau).any():
-            if np.mean(np.abs(steps - math.pi) < 0.25 * math.tau) < 0.001:
-                angles.append(i)
+        turns = np.count_nonzero(steps > 0.9 * math.tau)
+        others = np.count_nonzero(np.abs(steps - math.pi) < 0.25 * math.tau)
+        if np.ptp(column) < 1.001 * math.tau and turns > 10 * others:
+            angles.append(i)
     if not angles:
         return samples
     values = samples.values.copy()

@@ -1,7 +1,6 @@
 """Choosing history and delay: the shortest model that predicts held-out data as well as any."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -29,20 +28,16 @@ _STRETCHES = 4
 _CORRELATION_LAGS = 20
 
 
-@dataclass(frozen=True, eq=False)
-class Choice:
-    """The model chosen, and the one that predicts best, widened to contain the chosen lags."""
+def choose(
+    samples: Samples, history: int | None, delay: int | None, Q: Array, R: Array
+) -> tuple[Model, Model]:
+    """Choose whichever of `history` and `delay` is None. Return that model, and its referee.
 
-    model: Model
-    referee: Model
-
-
-def choose(samples: Samples, history: int | None, delay: int | None, Q: Array, R: Array) -> Choice:
-    """Choose whichever of `history` and `delay` is None.
+    The referee is the model that predicts best, widened to contain the chosen lags.
 
     One-step prediction alone is a weak test: at a high rate, a model that is too short predicts
     almost as well, and yet its gain can destabilise the plant. So a candidate must also leave
-    white residuals, and its gain must stabilise the model that predicts best.
+    white residuals, and its gain must stabilise the referee.
     """
     reach = max(_reach(samples), (history or 0) + (delay or 0))
     rows = regression.spread(samples.transitions(reach), SEARCH_ROWS)
@@ -60,13 +55,16 @@ def choose(samples: Samples, history: int | None, delay: int | None, Q: Array, R
 
     for lags in progress(options, "choosing"):
         model = Model.fit(samples, lags, rows)
+        if lags != options[-1] and not is_white(model, rows):
+            continue
         longest = max(best.history, lags.history)
         wide = Lags(longest, max(best.reach, lags.reach) - longest)
         referee = model if wide == lags else Model.fit(samples, wide, rows)
         gain = model.gain(Q, R)
-        if is_white(model, rows) and gain is not None and referee.radius(gain, lags) < 1:
+        if gain is not None and referee.radius(gain, lags) < 1:
             break
-    return Choice(model, referee)
+    final = Model.fit(samples, lags, samples.transitions(lags.reach))
+    return final, final if referee is model else referee
 
 
 def correlations(model: Model, rows: Indices) -> tuple[Array, Array]:

@@ -19,7 +19,7 @@ LINEAR_ENOUGH = 0.25
 LARGEST_EFFECT_ERROR = 0.2
 """The largest standard error of a command's effect that is accepted, as a part of that effect."""
 
-LEAST_STABLE_SHARE = 0.75
+LEAST_STABLE_SHARE = 0.85
 """The gain must stabilise this share of the models that the data supports."""
 
 _ALTERNATIVES = 60
@@ -88,8 +88,10 @@ def on_fit(
 ) -> Verdict:
     """Judge a model and its gain. `referee` is the model that predicts best."""
     samples = model.samples
-    errors = [excitation.effect_error(referee, j) for j in range(samples.m)]
-    errors = np.minimum(errors, [excitation.effect_error(model, j) for j in range(samples.m)])
+    errors = [
+        min(excitation.effect_error(model, j), excitation.effect_error(referee, j))
+        for j in range(samples.m)
+    ]
     weakest = int(np.argmax(errors))
     if errors[weakest] > LARGEST_EFFECT_ERROR:
         return Verdict(
@@ -98,6 +100,13 @@ def on_fit(
             f"noise; {freedoms[weakest].after_all:.1%} of its variation is new, and the rest "
             "follows from feedback or from its own past. Check that it is the command that "
             "acts, and record for longer or with more probing.",
+        )
+    if gain is not None and referee.radius(gain, model.lags) >= 1:
+        return Verdict(
+            Kind.SHORT,
+            f"The gain destabilises a model that predicts the log better, with history "
+            f"{referee.lags.history} and delay {referee.lags.delay}. Leave --history and "
+            "--delay to be chosen from the data.",
         )
     if departure is not None and departure.size > LINEAR_ENOUGH:
         return Verdict(
@@ -111,15 +120,7 @@ def on_fit(
             "No gain stabilises the fitted model: it has a growing motion that the commands do "
             "not seem to move. Check that no command is left out, and record with more probing.",
         )
-    if referee.radius(gain, model.lags) >= 1:
-        return Verdict(
-            Kind.SHORT,
-            f"The gain destabilises a model that predicts the log better, with history "
-            f"{referee.lags.history} and delay {referee.lags.delay}. Leave --history and "
-            "--delay to be chosen from the data.",
-        )
-    alternatives = progress(model.alternatives(_ALTERNATIVES), "checking", _ALTERNATIVES)
-    stable = np.mean([other.is_stabilised_by(gain) for other in alternatives])
+    stable = _stable_share(model, gain)
     if stable < LEAST_STABLE_SHARE:
         return Verdict(
             Kind.UNEXCITED,
@@ -129,9 +130,22 @@ def on_fit(
     return Verdict(
         Kind.GOOD,
         f"The effect of each command is known to {max(errors[weakest], 0.001):.1%}, and the gain "
-        f"stabilises {stable:.0%} of the models that fit the log about equally well. Set the "
-        "command limits before the first run.",
+        f"stabilises {stable:.0%} of the models that fit the log about equally well.",
     )
+
+
+def _stable_share(model: Model, gain: Array) -> float:
+    """Return the share that the gain stabilises of the models that fit about as well.
+
+    A history lets a model resonate near half the sampling rate, where logs say little and
+    plants that are sampled fast enough do nothing. Such poles are not held against the gain.
+    """
+    stable = 0
+    for other in progress(model.alternatives(_ALTERNATIVES), "checking", _ALTERNATIVES):
+        poles = other.poles(gain, model.lags)
+        counted = poles[poles.real > 0] if model.lags.history else poles
+        stable += bool((np.abs(counted) < 1).all())
+    return stable / _ALTERNATIVES
 
 
 def describe(departure: Departure, samples: Samples) -> str:

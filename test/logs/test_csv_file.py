@@ -1,0 +1,240 @@
+"""Files as people save them read as the clean one does, or get a message with the cause."""
+
+import contextlib
+import math
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from deepo_ros.logs import log
+from deepo_ros.logs.csv_file import read_csv
+from deepo_ros.logs.log import LogError
+from deepo_ros.logs.sampling import sample
+
+CLEAN = "time,angle,torque\n0.0,1.25,-0.5\n0.5,1234.5,3.5\n1.0,-1.75,2.0\n1.5,2.25,1.5\n"
+TIMES, ANGLES, TORQUES = [0, 0.5, 1, 1.5], [1.25, 1234.5, -1.75, 2.25], [-0.5, 3.5, 2, 1.5]
+BODY = CLEAN.partition("\n")[2]
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("csv") / "log.csv"
+
+    def read(content, state="angle", command="torque", **options):
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_csv(path, [state], [command], **options)
+
+    return read
+
+
+def with_times(header, times):
+    rows = zip(times, ANGLES, TORQUES, strict=True)
+    return f"{header};angle;torque\n" + "".join(f"{t};{x};{u}\n" for t, x, u in rows)
+
+
+def assert_clean(result):
+    np.testing.assert_allclose(result.states[0].times, TIMES, atol=1e-5)
+    assert result.states[0].values.tolist() == ANGLES
+    assert result.commands[0].values.tolist() == TORQUES
+
+
+SAVED = {
+    "clean": CLEAN,
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "utf-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf-16 unmarked": CLEAN.encode("utf-16-be"),
+    "utf-32": CLEAN.encode("utf-32"),
+    "code page": CLEAN.replace("angle", "angle (°)").encode("cp1252"),
+    "windows lines": CLEAN.replace("\n", "\r\n"),
+    "mac lines": CLEAN.replace("\n", "\r"),
+    "aligned with spaces": "time (s)  angle [rad]  torque\n" + BODY.replace(",", "   "),
+    "bars": CLEAN.replace(",", " | "),
+    "decimal commas": EUROPEAN,
+    "thousands points": EUROPEAN.replace("1234", "1.234"),
+    "thousands spaces": EUROPEAN.replace("1234", "1\u202f234"),
+    "thousands commas": CLEAN.replace("1234.5", '"1,234.5"'),
+    "quoted decimal commas": "".join(
+        '"' + line.replace(";", '","') + '"\n' for line in EUROPEAN.splitlines()
+    ),
+    "typographic minus": CLEAN.replace("-", "−"),
+    "case, spaces and units": " TIME [s] , Angle (rad),Torque / Nm\n" + BODY,
+    "title": 'Run 3: angle, torque and "more\nExported,2024-01-02\n\n' + CLEAN,
+    "excel's separator line": "sep=;\n" + EUROPEAN,
+    "numpy's header": "# " + CLEAN,
+    "row of units": "time,angle,torque\ns,rad,Nm\n" + BODY,
+    "empty rows": CLEAN.replace("\n1.0", "\n\n,,\n  \n1.0") + ",,\n",
+    "trailing separators": "time,angle,torque\n" + BODY.replace("\n", ",\n"),
+    "repeated header and comment": CLEAN.replace("\n1.0", "\ntime,angle,torque\n# a, b, c, d\n1.0"),
+    "repeated row": CLEAN + "1.5,2.25,1.5\n",
+    "cut off by a power failure": CLEAN + "2.0,2.\0\0\0",
+    "newest first": "time,angle,torque\n" + "\n".join(BODY.splitlines()[::-1]),
+    "milliseconds": with_times("Time (ms)", [0, 500, 1000, 1500]),
+    "microseconds": with_times("time_us", [0, 500_000, 1_000_000, 1_500_000]),
+    "unix nanoseconds": with_times("%time", [int((1.7e9 + t) * 1e9) for t in TIMES]),
+    "spreadsheet days": with_times("time", [45_293.5 + t / 86_400 for t in TIMES]),
+    "minutes and seconds": with_times("time", ["01:59,0", "01:59,5", "02:00,0", "02:00,5"]),
+}
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_a_file_saved_another_way_reads_as_the_clean_one(read, way):
+    assert_clean(read(SAVED[way]))
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "%Y-%m-%dT%H:%M:%S.%fZ",
+        "%Y/%m/%d %H:%M:%S.%f+01:00",
+        "%d.%m.%Y %H:%M:%S,%f",
+        "%d/%m/%y %H:%M:%S.%f",
+        "%m/%d/%Y %I:%M:%S.%f %p",
+        "%d %b %Y %H:%M:%S.%f",
+        "%a, %B %d, %Y %H:%M:%S.%f",
+    ],
+)
+@pytest.mark.parametrize("day", [datetime(2024, 2, 2), datetime(2024, 3, 1), datetime(2025, 1, 1)])
+def test_dates_across_midnight_are_times(read, layout, day):
+    dates = [(day + timedelta(seconds=t - 1)).strftime(layout) for t in TIMES]
+    assert_clean(read(with_times("when", dates), time="when"))
+
+
+def test_a_change_to_summer_time_is_no_gap(read):
+    clock = ["01:59:59.0+01:00", "01:59:59.5+01:00", "03:00:00.0+02:00", "03:00:00.5+02:00"]
+    assert_clean(read(with_times("time", [f"2024-03-31 {time}" for time in clock])))
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("угол", "cp1251"), ("角度", "cp932")])
+def test_the_name_asked_for_settles_the_code_page(read, name, encoding):
+    result = read(CLEAN.replace("angle", name).encode(encoding), state=name)
+    assert result.states[0].name == name
+
+
+def test_a_clock_coarser_than_the_sampling_is_spread_over_its_rows(read):
+    rows = "".join(f"10:00:{k // 10:02},{k},{k % 7}\n" for k in range(4, 47))
+    np.testing.assert_allclose(np.diff(read("time,angle,torque\n" + rows).states[0].times), 0.1)
+
+
+def test_a_clock_that_restarts_splits_the_log_and_keeps_its_order(read):
+    rows = "".join(f"{k % 20},{k},{k % 7}\n" for k in range(40))
+    samples = sample(read("time,angle,torque\n" + rows), 0, math.inf, [])
+    assert samples.values[:, 0].tolist() == list(range(40))
+    assert samples.runs() == [slice(0, 20), slice(20, 40)]
+
+
+@pytest.mark.parametrize("cell", ["", "NaN", "n/a", "#DIV/0!", "inf", "1e999"])
+@pytest.mark.parametrize("column", range(3))
+def test_a_missing_cell_is_a_gap(read, cell, column):
+    rows = [[str(k), str(k * k), str(k % 7)] for k in range(20)]
+    rows[8][column] = cell
+    text = "time,angle,torque\n" + "\n".join(map(",".join, rows))
+    samples = sample(read(text), 0, math.inf, [])
+    assert samples.times.tolist() == [k for k in range(20) if k != 8]
+    assert len(samples.runs()) == 2
+
+
+def test_plotjuggler_rows_of_one_topic_each_are_paired(read):
+    text = "__time,/state/data[0],/state/data[1],/command/data[0],\n" + "".join(
+        f"{1.7e9 + 0.01 * k:.6f},{k},7,,\n{1.7e9 + 0.01 * k + 0.0004:.6f},,,{-k},\n"
+        for k in range(30)
+    )
+    samples = sample(read(text, "/state/data[0]", "command/data[0]"), 0, math.inf, [])
+    assert samples.values.tolist() == [[k, -k] for k in range(30)]
+    assert samples.period == pytest.approx(0.01, rel=1e-4)
+
+
+def test_without_a_time_column_rows_are_steps(read):
+    result = read(CLEAN.replace("time", "T (°C)"))
+    assert not result.timed
+    assert result.states[0].times.tolist() == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("", "empty"),
+        ("time,angle,torque\n", "no rows below the header"),
+        (BODY, "needs a header"),
+        (b"PK\x03\x04rest", "spreadsheet"),
+        (CLEAN.replace("angle", "angel"), "did you mean 'angel'.*'time', 'angel', 'torque'"),
+        ("angle (deg),angle (rad),torque\n" + BODY, "could mean 'angle .deg.'.* or 'angle .rad.'"),
+        (CLEAN.replace("3.5", "about 3"), "line 3: cannot read 'about 3' in the column 'torque'"),
+        (CLEAN.replace(".", ","), "line 2 has 6 cells.*decimal comma"),
+        (CLEAN.replace("3.5", '"3.5'), "quotes"),
+        ("time,angle,torque\n0,1,\n1,2,\n", "'torque' has no numbers"),
+        ("time\tangle\ttorque\n0\t1,234\t5\n", "line 2.*'1,234'.*--decimal"),
+    ],
+)
+def test_what_cannot_be_read_is_refused_with_its_cause(read, content, cause):
+    with pytest.raises(LogError, match=cause):
+        read(content)
+
+
+@pytest.mark.parametrize(("mark", "value"), [(",", 1.234), (".", 1234)])
+def test_an_ambiguous_comma_is_what_the_option_says(read, mark, value):
+    assert read("time\tangle\ttorque\n0\t1,234\t5\n", decimal=mark).states[0].values == [value]
+
+
+def test_an_index_is_not_taken_for_a_unit(read):
+    with pytest.raises(LogError, match="no column"):
+        read(CLEAN.replace("angle", "x[1]"), state="x")
+
+
+def test_too_many_rows_are_refused_before_any_is_parsed(read):
+    with pytest.raises(LogError, match="more than 5,000,000 rows"):
+        read(b"time,angle,torque\n" + b"?\n" * (log.MAX_ROWS + 1))
+
+
+def reads_or_explains(read, content):
+    with contextlib.suppress(LogError):
+        samples = sample(read(content), 0, math.inf, [])
+        assert np.isfinite(samples.values).all()
+        assert np.isfinite(samples.times).all()
+        assert samples.period is None or 0 < samples.period < math.inf
+
+
+CELLS = st.one_of(
+    st.floats().map(repr),
+    st.integers(-3, 3).map(str),
+    st.text('0123456789.,:-+e/ "TZ\0', max_size=12),
+    st.datetimes().map(str),
+    st.text(max_size=4),
+)
+
+
+@pytest.mark.filterwarnings("error")
+@settings(max_examples=200)
+@given(
+    st.lists(st.lists(CELLS, min_size=2, max_size=4), max_size=6),
+    st.sampled_from(",;\t "),
+)
+def test_any_cells_give_samples_or_a_clear_error(read, rows, separator):
+    lines = map(separator.join, [["time", "angle", "torque"], *rows])
+    reads_or_explains(read, "\n".join(lines))
+
+
+@pytest.mark.filterwarnings("error")
+@settings(max_examples=200)
+@given(st.sampled_from(list(SAVED)), st.integers(0, 200), st.integers(0, 9), st.binary(max_size=9))
+def test_any_damage_gives_samples_or_a_clear_error(read, way, start, length, junk):
+    content = SAVED[way] if isinstance(SAVED[way], bytes) else SAVED[way].encode()
+    reads_or_explains(read, content[:start] + junk + content[start + length :])
+
+
+@given(
+    st.lists(st.floats(-1e9, 1e9), min_size=1, max_size=8),
+    st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), (" ", ".")]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+)
+def test_any_numbers_come_back_exactly(read, numbers, marks, encoding, line_end):
+    separator, mark = marks
+    rows = [(k + 0.5, number, -number) for k, number in enumerate(numbers)]
+    lines = [separator.join(repr(value).replace(".", mark) for value in row) for row in rows]
+    header = separator.join(["time", "angle", "torque"])
+    result = read(line_end.join([header, *lines]).encode(encoding))
+    assert result.states[0].values.tolist() == numbers
