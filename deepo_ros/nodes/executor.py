@@ -1,8 +1,10 @@
 """An executor that takes messages by the shortest way that rclpy has."""
 
+import inspect
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
@@ -23,18 +25,24 @@ def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Tim
 
 
 def take(subscription: Subscription) -> Any:
-    """Return the oldest message that is waiting, or None."""
+    """Return the oldest message that is waiting and the middleware's info on it, or None."""
     with subscription.handle:
-        taken = subscription.handle.take_message(subscription.msg_type, False)
-    return None if taken is None else taken[0]
+        return subscription.handle.take_message(subscription.msg_type, False)
+
+
+@cache
+def _arity(callback: Callable[..., None]) -> int:
+    return len(inspect.signature(callback).parameters)
 
 
 class SampleExecutor(SingleThreadedExecutor):
-    """Calls subscriptions directly, and leaves all else to a pass of rclpy's own executor.
+    """Calls subscriptions directly and first, and leaves all else to a pass of rclpy's executor.
 
     That builds its wait set twice for every message, over some twenty services and event
     handlers, which takes longer than an update of the gain. So a pass is made only when a timer
     is due, and every 20 ms for the services. One thread runs everything, so nothing needs a lock.
+
+    A callback with a second parameter gets the message's info, on Humble too.
     """
 
     def __init__(self, node: Node) -> None:
@@ -48,16 +56,16 @@ class SampleExecutor(SingleThreadedExecutor):
         """Run the node's callbacks until a stop is requested."""
         next_pass = 0
         while not stop.requested:
-            ready, timer_is_due = self._wait()
-            for subscription in ready:
-                if (message := take(subscription)) is not None:
-                    subscription.callback(message)
+            timer_is_due = self._deliver(_SERVICE_PERIOD_NS)
             if timer_is_due or time.monotonic_ns() >= next_pass:
                 self._make_pass()
                 next_pass = time.monotonic_ns() + _SERVICE_PERIOD_NS
 
-    def _wait(self) -> tuple[list[Subscription], bool]:
-        """Wait briefly; return the subscriptions with a message, and whether a timer is due."""
+    def can_execute(self, entity: Any) -> bool:
+        return not isinstance(entity, Subscription) and super().can_execute(entity)
+
+    def _deliver(self, timeout_ns: int) -> bool:
+        """Wait for messages and deliver one of each topic. Return whether a timer is due."""
         subscriptions, timers = list(self._node.subscriptions), list(self._node.timers)
         if self._sizes != (len(subscriptions), len(timers)):
             self._sizes = len(subscriptions), len(timers)
@@ -70,16 +78,19 @@ class SampleExecutor(SingleThreadedExecutor):
             wait_set.add_subscription(subscription.handle)
         for timer in timers:
             wait_set.add_timer(timer.handle)
-        wait_set.wait(_SERVICE_PERIOD_NS)
-        pointers = wait_set.get_ready_entities("subscription")
-        ready = [s for s in subscriptions if s.handle.pointer in pointers]
-        return ready, bool(wait_set.get_ready_entities("timer"))
+        wait_set.wait(timeout_ns)
+        ready = wait_set.get_ready_entities("subscription")
+        for subscription in subscriptions:
+            if subscription.handle.pointer in ready and (taken := take(subscription)):
+                subscription.callback(*taken[: _arity(subscription.callback)])
+        return bool(wait_set.get_ready_entities("timer"))
 
     def _make_pass(self) -> None:
-        """Run each callback that is ready now."""
+        """Run each timer and service that is ready, after the messages that came before it."""
         with suppress(TimeoutException):
             while True:
                 task, _, _ = self.wait_for_ready_callbacks(timeout_sec=0)
+                self._deliver(0)
                 task()
                 if task.exception() is not None:
                     raise task.exception()

@@ -36,7 +36,7 @@ class ControlLoop:
 
     def answer(self, sample: Sample) -> None:
         """Answer a sample if it is due, or raise SampleError."""
-        interval, missed = self.clock.judge(sample)
+        interval, missed = self.clock.judge(sample, self.answered_at)
         if interval is Interval.EARLY:
             return
         if interval is Interval.REPEAT:
@@ -49,10 +49,14 @@ class ControlLoop:
         elif interval is Interval.IRREGULAR:
             self.controller.skip(missed)
         self._command = self.controller.act(sample.values)
-        self._send(self._command)
         self.mode, self.answered_at = Mode.CONTROLLING, time.monotonic()
+        self._send(self._command)
+        self._learn()
+
+    def _learn(self) -> None:
+        start = time.perf_counter()
         self.controller.learn()
-        duration = time.monotonic() - self.answered_at
+        duration = time.perf_counter() - start
         self._updates += 1
         self._total_time += duration
         self._longest_time = max(self._longest_time, duration)

@@ -12,7 +12,7 @@ from deepo_ros.messages.reader import Reader
 from deepo_ros.messages.schema import type_name
 from deepo_ros.nodes.executor import take
 from deepo_ros.nodes.notices import Notices
-from deepo_ros.nodes.timing import IntervalMeter, Sample
+from deepo_ros.nodes.timing import IntervalMeter, PublisherClock, Sample
 from deepo_ros.nodes.wiring import Port
 
 # Only the newest message is used, but a queue of one would hide how many were overtaken, and
@@ -36,7 +36,7 @@ class Source:
         self._last_fault = ""
         self.topic: str = self._subscription.topic_name
         self.values: list[float] = []
-        self.stamp = 0
+        self.stamp = self.published = 0
         self.heard_at = time.monotonic()
         self.overtaken = 0
         self.refused = 0
@@ -60,13 +60,13 @@ class Source:
             return f"it carries {', '.join(sorted(types))}, but the type expected is {expected}"
         return self._last_fault or "its publisher is silent"
 
-    def _hear(self, message: Any) -> None:
-        usable = self._read(message)
+    def _hear(self, message: Any, info: Any) -> None:
+        usable = self._read(message, info)
         # The executor would hand over the rest of the queue one message at a time, oldest first.
         for _ in range(_QUEUE.depth):
-            if (message := take(self._subscription)) is None:
+            if not (taken := take(self._subscription)):
                 break
-            usable += self._read(message)
+            usable += self._read(*taken)
         if not usable:
             return
         now = time.monotonic()
@@ -75,7 +75,7 @@ class Source:
             self._on_values()
         self._intervals.add(since)
 
-    def _read(self, message: Any) -> int:
+    def _read(self, message: Any, info: Any) -> int:
         """Keep a message's values, and return 1 if they are usable and 0 if not."""
         try:
             self.values = self._reader.read(message)
@@ -86,6 +86,7 @@ class Source:
                 self._notices.warn(f"Refused a message on {self.topic}: {error}")
             return 0
         self.stamp, self._last_fault = stamp_of(message), ""
+        self.published = info["source_timestamp"]
         return 1
 
 
@@ -107,6 +108,7 @@ class StateSources:
         self._others = [Source(node, port, notices) for port in ports[1:]]
         self._first = Source(node, ports[0], notices, self._join)
         self._all = [self._first, *self._others]
+        self._publisher_clock = PublisherClock()
         self._refused_before = 0
         self.timeout = 0.0
 
@@ -130,6 +132,7 @@ class StateSources:
         arrival = self._clock.now().nanoseconds or time.monotonic_ns()
         refused, self._refused_before = first.refused - self._refused_before, first.refused
         sample = Sample(list(first.values), first.stamp, arrival, first.overtaken, refused)
+        sample.published = self._publisher_clock.to_ours(first.published, first.heard_at)
         for source in self._others:
             if not source.values or 0 < self.timeout < first.heard_at - source.heard_at:
                 return

@@ -1,5 +1,6 @@
 """Which samples to answer, and which intervals between them are one true period. Needs no ROS."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -31,6 +32,7 @@ class Sample:
     overtaken: int = 0  # good samples just before it that were never answered
     refused: int = 0  # malformed ones, likewise
     lag: float = 0  # the age of values from another source that has missed its turn
+    published: float = math.inf  # when, at the latest, in seconds on the steady clock
     doubtful: bool = False  # its values may not belong to its time
 
 
@@ -49,6 +51,21 @@ class IntervalMeter:
         if interval > 0:
             self._intervals.append(interval)
             self.usual = sorted(self._intervals)[len(self._intervals) // 2]
+
+
+class PublisherClock:
+    """Converts a publisher's times to ours, however far apart the two hosts' clocks are."""
+
+    def __init__(self) -> None:
+        self._offsets: deque[float] = deque(maxlen=_KEPT_INTERVALS)
+
+    def to_ours(self, published: int, heard_at: float) -> float:
+        """Return the latest time at which a message can have left; `published` is 0 if unknown."""
+        if not published:
+            return heard_at
+        # The message that came quickest shows the difference between the clocks best.
+        self._offsets.append(heard_at - published / 1e9)
+        return published / 1e9 + min(self._offsets)
 
 
 class SampleClock:
@@ -75,8 +92,12 @@ class SampleClock:
         """Take the next new sample as the first. The measured period is kept."""
         self._answered = None
 
-    def judge(self, sample: Sample) -> tuple[Interval, int]:
-        """Return the interval that ends at `sample`, and how many whole periods it lost."""
+    def judge(self, sample: Sample, commanded_at: float = 0.0) -> tuple[Interval, int]:
+        """Return the interval that ends at `sample`, and how many whole periods it lost.
+
+        `commanded_at` is when the last command was sent. A sample that was already on its way
+        then shows nothing of that command, however regular its time.
+        """
         heard, last = self._heard, self._answered
         self._heard = sample
         if heard is not None and sample.stamp == heard.stamp != 0:
@@ -97,7 +118,9 @@ class SampleClock:
         if step < 0:
             return Interval.RESET, 0
         on_time, missed = self._measure(elapsed, sample)
-        trusted = on_time and not (sample.doubtful or last.doubtful)
+        too_late = self.period > 0 and sample.published < commanded_at
+        self.overruns += too_late and on_time
+        trusted = on_time and not (too_late or sample.doubtful or last.doubtful)
         return (Interval.PERIOD if trusted else Interval.IRREGULAR), missed
 
     @property

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from deepo_ros.nodes.timing import Interval, Sample, SampleClock
+from deepo_ros.nodes.timing import Interval, PublisherClock, Sample, SampleClock
 
 PERIOD, IRREGULAR, RESET, REPEAT, EARLY = Interval
 MS = 1_000_000
@@ -141,3 +141,20 @@ def test_an_interruption_is_not_learnt_across_however_short():
     clock = running()
     clock.interrupt()
     assert judged(clock, [110, 120]) == [IRREGULAR, PERIOD]
+
+
+@either_period
+def test_a_sample_that_left_before_the_last_command_is_not_learnt(period):
+    clock = running(period)
+    assert clock.judge(by_stamp(110, published=5.0), commanded_at=5.001)[0] is IRREGULAR
+    assert clock.judge(by_stamp(120, published=5.010), commanded_at=5.002)[0] is PERIOD
+    assert clock.overruns == 1
+
+
+@pytest.mark.parametrize("skew", [-3600.0, 0.0, 3600.0])
+def test_a_delayed_message_is_dated_whatever_the_publishers_clock_says(skew):
+    clock = PublisherClock()
+    for sent, delay in [(10.0, 0.003), (10.01, 0.001), (10.02, 0.002), (10.03, 0.009)]:
+        dated = clock.to_ours(round((1.7e9 + skew + sent) * 1e9), sent + delay)
+    assert dated == pytest.approx(10.031, abs=1e-5)
+    assert clock.to_ours(0, 11.0) == 11.0

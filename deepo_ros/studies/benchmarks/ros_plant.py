@@ -66,8 +66,8 @@ class RosPlant:
             nonlocal done
             done += 1
             # The executor runs timers first, which would make a command that has come look late.
-            while (message := take(self._subscription)) is not None:
-                self._hear(message)
+            while taken := take(self._subscription):
+                self._hear(taken[0])
             tick()
 
         timer = steady_timer(self._node, 1 / rate, count)
