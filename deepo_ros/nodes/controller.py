@@ -173,6 +173,8 @@ class ControllerNode(ManagedNode):
             return
         self._sources.check()
         self._command.check()
+        if self._loop.mode is Mode.CONTROLLING and (complaint := self._loop.clock.complaint()):
+            self._notices.warn(complaint)
         if self._saver and self._saver.failure:
             self._notices.warn(f"Could not save: {self._saver.failure}")
         self._diagnostics.report(self._loop, self._notices.current(), self._sources.refused)

@@ -9,6 +9,7 @@ TOLERANCE = 0.4
 """An interval is one period if it is within this fraction of one."""
 
 _FEWEST_INTERVALS = 3
+_FEWEST_FOR_COMPLAINT = 20
 _KEPT_INTERVALS = 63
 
 
@@ -79,6 +80,7 @@ class SampleClock:
         self._source = IntervalMeter()
         self._heard: Sample | None = None
         self._answered: Sample | None = None
+        self._trusted: deque[bool] = deque(maxlen=_KEPT_INTERVALS)
         self.overruns = 0
 
     @property
@@ -111,6 +113,8 @@ class SampleClock:
             return Interval.IRREGULAR, 0
         step = _elapsed(heard, sample)
         self._source.add(step / (1 + sample.overtaken + sample.refused))
+        # A clock that is coarser than the samples cannot tell how far apart they are.
+        sample.doubtful |= step == 0 and self._given != 0
         elapsed = _elapsed(last, sample)
         if step > 0 and self._thinning and elapsed < self.period - self._source.usual / 2:
             return Interval.EARLY, 0
@@ -121,7 +125,19 @@ class SampleClock:
         too_late = self.period > 0 and sample.published < commanded_at
         self.overruns += too_late and on_time
         trusted = on_time and not (too_late or sample.doubtful or last.doubtful)
+        self._trusted.append(trusted)
         return (Interval.PERIOD if trusted else Interval.IRREGULAR), missed
+
+    def complaint(self) -> str:
+        """Say so if most recent intervals could not be learnt from; or return nothing."""
+        count, good = len(self._trusted), sum(self._trusted)
+        if count < _FEWEST_FOR_COMPLAINT or 2 * good >= count:
+            return ""
+        return (
+            f"Only {good} of the last {count} intervals could be learnt from: states come about "
+            f"every {self._source.usual / 1e9:.3g} s, and the period is {self.period / 1e9:.3g} s. "
+            "Check sample_period, the stamps and the machine's load"
+        )
 
     @property
     def _thinning(self) -> bool:

@@ -158,3 +158,17 @@ def test_a_delayed_message_is_dated_whatever_the_publishers_clock_says(skew):
         dated = clock.to_ours(round((1.7e9 + skew + sent) * 1e9), sent + delay)
     assert dated == pytest.approx(10.031, abs=1e-5)
     assert clock.to_ours(0, 11.0) == 11.0
+
+
+@either_period
+def test_a_clock_that_is_coarser_than_the_samples_teaches_nothing(period):
+    times = np.repeat(np.arange(10, 200, 10), 5)
+    assert set(judged(SampleClock(period), times, by_arrival)) == {IRREGULAR}
+
+
+def test_a_wrong_sample_period_is_complained_of():
+    right, wrong = SampleClock(0.02), SampleClock(0.01)
+    for clock in (right, wrong):
+        judged(clock, range(20, 1000, 20))
+    assert right.complaint() == ""
+    assert "every 0.02 s, and the period is 0.01 s" in wrong.complaint()
