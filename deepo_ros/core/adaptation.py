@@ -18,21 +18,15 @@ _SLOW_ADVICE = "the gradient is slow on this plant: set direction to gauss_newto
 
 
 class Adaptation:
-    """All that a controller learns.
-
-    Attributes:
-        first_gain: the initial gain, or else the one solved from the warm-up; None until then.
-        warm: the warm-up is over.
-    """
+    """All that a controller learns. `warm` tells that the warm-up's samples are in."""
 
     def __init__(self, layout: Layout, settings: Settings) -> None:
         s = settings
-        self.first_gain = s.initial_gain
         gain = np.zeros((layout.m, layout.columns)) if s.initial_gain is None else s.initial_gain
         width = layout.signals + layout.m + layout.n
         data = make_covariances(width, s.learn_offset, s.forgetting, s.window)
         self.learner = Learner(layout, data, layout.weight(s.Q, s.integral_weight), s.R, gain)
-        self.guard = Guard(self.learner, gain)
+        self.guard = Guard(self.learner, s.initial_gain)
         self.screen = Screen(self.learner)
         sizes = (3 if s.initial_gain is None else 2) * (layout.signals + layout.m)
         self.warmup_samples = sizes if s.warmup_samples is None else s.warmup_samples
@@ -76,7 +70,7 @@ class Adaptation:
         self.warm = self.warm or self.samples >= self.warmup_samples
         if not self.warm:
             return verdict
-        if self.first_gain is None:
+        if self.guard.first_gain is None:
             self._solve_first_gain()
             return verdict
         learner.step()
@@ -122,7 +116,7 @@ class Adaptation:
         return {
             "gain": self.gain,
             "learner_gain": self.learner.gain,
-            "first_gain": self.first_gain,
+            "first_gain": self.guard.first_gain,
             "samples": self.samples,
             "data": self.learner.data.state(),
             "witness": self.guard.witness.data.state(),
@@ -132,8 +126,8 @@ class Adaptation:
         """Continue from a `state`. An initial gain that is set now stays the first gain."""
         if state["first_gain"] is not None:
             self.guard.gain, self.learner.gain = state["gain"], state["learner_gain"]
-        if self.first_gain is None:
-            self.first_gain = state["first_gain"]
+        if self.guard.first_gain is None:
+            self.guard.first_gain = state["first_gain"]
         self.samples = state["samples"]
         self.warm = self.samples >= self.warmup_samples
         self.learner.data.restore(state["data"])
@@ -146,4 +140,4 @@ class Adaptation:
         learner.step()
         if not learner.problem:
             learner.solve()
-            self.first_gain = self.guard.gain = learner.gain
+            self.guard.first_gain = self.guard.gain = learner.gain

@@ -202,10 +202,8 @@ class Controller:
             self._adaptation.restore(snapshot)
 
     def _in_use(self) -> Array:
-        adaptation = self._adaptation
-        if self._beyond and adaptation.first_gain is not None:
-            return adaptation.first_gain
-        return adaptation.gain
+        guard = self._adaptation.guard
+        return guard.first_gain if self._beyond and guard.first_gain is not None else guard.gain
 
     def _pass_over(self) -> None:
         self._pending = False
@@ -218,7 +216,7 @@ class Controller:
             return "fallback"
         if not self._settings.learning:
             return "frozen"
-        if not adaptation.warm or adaptation.first_gain is None:
+        if not adaptation.warm or adaptation.guard.first_gain is None:
             return "warmup"
         if not adaptation.learner.fit().excited:
             return "holding"

@@ -1,9 +1,9 @@
 """A model fitted to data, with what its standard errors say of a gain."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eig
 from scipy.linalg.lapack import dgeev, zgesv
 from scipy.special import ndtr, stdtrit
 
@@ -41,35 +41,45 @@ class Evidence:
 
     def critical_points(self, K: Array) -> list[complex]:
         """Return where the loop is most sensitive: 1, and the angles of the slowest poles."""
-        real, imaginary = dgeev(self._closed_loop(K), 0, 0)[:2]
-        poles = [complex(a, b) for a, b in zip(real.tolist(), imaginary.tolist(), strict=True)]
-        slowest = sorted((p for p in poles if p.imag >= 0 and p), key=abs)[-_SLOW_POLES:]
-        return list({1 + 0j, *(p / abs(p) for p in slowest)})
+        slowest = self._poles(K)[: -_SLOW_POLES - 1 : -1]
+        return list(dict.fromkeys([*(p / abs(p) for p in slowest if p), 1 + 0j]))
 
-    def loop_gain(self, K: Array, points: list[complex]) -> float:
-        """Return s, the largest gain at `points` around a model error of one standard error.
+    def loop_gain(self, K: Array, z: complex, errors: float) -> float:
+        """Bound the gain at z around the model's error, `errors` standard errors out.
 
-        The true loop is as stable as the fitted one while the error is below 1 / s of them.
+        Below 1, the true loop has no pole near z that the fitted one lacks. The gain is
+        typically s, the Frobenius norm of the loop's response, and strays from that by its
+        largest singular value, which the Schatten 4-norm bounds. With one slow mode the two
+        are equal, and the result is `errors` times s.
         """
-        F, seen = self._closed_loop(K), self._seen(K)
-        identity = np.eye(len(F))
-        noise = identity[:, : len(self.error_root)].dot(self.error_root.T)
-        gains = []
-        for z in points:
-            response, failed = zgesv(z * identity - F, noise)[2:]
-            # Real and imaginary parts side by side halve the work of a complex product.
-            loop = seen.dot(np.ascontiguousarray(response).view(float))
-            gains.append(np.inf if failed else np.vdot(loop, loop))
-        return float(np.sqrt(np.max(gains)))
+        F = self._closed_loop(K)
+        noise = np.zeros((len(F), len(self.error_root)))
+        noise[: len(self.error_root)] = self.error_root.T
+        response, failed = zgesv(z * np.eye(len(F)) - F, noise)[2:]
+        if failed:
+            return math.inf
+        # Real and imaginary parts side by side halve the work of a complex product.
+        loop = self._seen(K).dot(np.ascontiguousarray(response).view(float))
+        gram = loop.T.dot(loop)
+        return float(np.vdot(loop, loop) ** 0.5 + (errors - 1) * np.vdot(gram, gram) ** 0.25)
 
-    def instability(self, K: Array) -> float:
-        """Return by how many standard errors a pole of the loop lies outside the unit circle."""
-        poles, left, right = eig(self._closed_loop(K), left=True, check_finite=False)
-        outside = np.abs(poles) - (1 + 1e-6)
-        alignment = np.abs(np.einsum("ij,ij->j", left.conj(), right))
-        moved = np.linalg.norm(self.error_root.dot(left[: len(self.error_root)]), axis=0)
-        seen = np.linalg.norm(self._seen(K).dot(right), axis=0)
-        return float((outside * alignment / (moved * seen + 1e-100)).max())
+    def sure_growth(self, K: Array, errors: float) -> float:
+        """Return the loop's growth per sample if a model error of this size cannot explain it.
+
+        Otherwise return 1.
+        """
+        pole = self._poles(K)[-1]
+        radius = abs(pole)
+        if radius <= 1 + 1e-6:
+            return 1.0
+        halfway = pole * (1 + 1 / radius) / 2
+        return radius if self.loop_gain(K, halfway, errors) < 1 else 1.0
+
+    def _poles(self, K: Array) -> list[complex]:
+        """Return the poles, slowest last, leaving out one of each conjugate pair."""
+        real, imaginary = dgeev(self._closed_loop(K), 0, 0)[:2]
+        pairs = zip(real.tolist(), imaginary.tolist(), strict=True)
+        return sorted((complex(a, b) for a, b in pairs if not b < 0), key=abs)
 
     def _placed(self, K: Array) -> Array:
         return K if self.columns is None else K.dot(self.columns)

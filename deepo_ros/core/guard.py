@@ -1,4 +1,7 @@
-"""The gain in use follows the learner's only as far as the data supports."""
+"""The gain in use follows the learner's only as far as the data supports.
+
+docs/guard.md gives the rules, the reasons for them, and what they do not promise.
+"""
 
 import math
 from collections.abc import Generator, Iterator
@@ -6,19 +9,26 @@ from enum import Enum
 
 from deepo_ros.core.evidence import Evidence
 from deepo_ros.core.learner import Learner
+from deepo_ros.core.regression import Regression
 from deepo_ros.core.values import Array
 from deepo_ros.core.witness import Witness
 
-import os
-# Standard errors of model error that a new gain must withstand.
-_MARGIN = float(os.environ.get("MARGIN", 4))
-_COLOURED_MARGIN = float(os.environ.get("CMARGIN", 4))
-_RESCUE_MARGIN = float(os.environ.get("RMARGIN", 1))
-_SURELY_UNSTABLE = 5.0
-_FRACTIONS = (1.0, 0.5, 0.25, 0.125)
+# Standard errors of model error that a new gain must withstand: as a rule, and when the plant
+# is running away. A finding that it is must withstand _RUNAWAY_MARGIN.
+_MARGIN = 4.0
+_RESCUE_MARGIN = 1.0
+_RUNAWAY_MARGIN = 2.0
+# Young data often shows a slow pole just outside the circle. A real one shows this growth.
+_RUNAWAY_GROWTH = 1e3
+# The margin widens once the commands' effect, in residual variances, is as faint as this.
+_FAINT = 4.0
 _NO_EFFECT = 1e-3
-# A smaller relative fall in cost is not worth a change of gain.
+_FRACTIONS = (1.0, 0.5, 0.25, 0.125)
+# Relative differences in cost: one worth a change of gain, one that shows the learner astray,
+# and one that sends the gain back to the first.
 _WORTHWHILE = 1e-8
+_ASTRAY = 0.01
+_RETREAT = 0.1
 _PERIOD = 10
 
 
@@ -26,7 +36,7 @@ class Hold(Enum):
     """Why the gain in use is not the learner's, and what would help."""
 
     NONE = ""
-    YOUNG = "too few samples yet to judge a new gain; more are on their way"
+    YOUNG = "too few samples yet to judge a new gain"
     NO_EXCITATION = (
         "too little excitation: raise probing_std or probing_floor, and check that the command "
         "is not at a limit"
@@ -51,13 +61,18 @@ class Guard:
 
     A review is a generator that does a slice of its work at each sample, on the data as it was
     when the review began, so that no one sample pays for all of it.
+
+    Attributes:
+        gain: the gain in use. It is replaced, never written to.
+        first_gain: the initial gain, or else the one solved from the warm-up; None until then.
     """
 
-    def __init__(self, learner: Learner, gain: Array) -> None:
+    def __init__(self, learner: Learner, first_gain: Array | None) -> None:
         self._learner = learner
-        self._period = max(_PERIOD, learner.layout.columns)
+        self._period = max(_PERIOD, learner.layout.columns + learner.layout.m)
         self.witness = Witness(learner.layout, learner.data.centred)
-        self.gain = gain
+        self.gain = learner.gain
+        self.first_gain = first_gain
         self.restart()
 
     def restart(self) -> None:
@@ -65,72 +80,99 @@ class Guard:
         self.hold = Hold.NONE
         self.white = True
         self._review: Iterator[None] | None = None
-        self._since = self._period
+        self._clock = self._next_review = 0
+        self._suspected_since: int | None = None
 
     def advance(self) -> None:
         """Do one sample's share of the work."""
-        self._since += 1
-        if self._review is None:
-            if self._since < self._period:
-                return
-            self._review, self._since = self._reviewing(), 0
-        if next(self._review, self) is self:
+        self._clock += 1
+        if self._review is None and self._clock >= self._next_review:
+            self._review = self._reviewing()
+        if self._review is not None and next(self._review, self) is self:
             self._review = None
 
     def _reviewing(self) -> Iterator[None]:
-        learner, witness = self._learner, self.witness
+        learner, layout, began = self._learner, self._learner.layout, self._clock
         fit, target = learner.fit(), learner.gain
         if not fit.excited or fit.dof < 1:
             self.hold = Hold.YOUNG if fit.dof < 1 else Hold.NO_EXCITATION
-            self._since = self._period
             return
-        witness.absorb()
-        yield
-        longer = witness.fit()
-        tested = longer.excited and longer.dof >= learner.layout.n + int(os.environ.get("XDOF", 5))
-        self.white = not tested or witness.is_white(longer)
-        yield
-        if self.white:
-            A, B = learner.model(fit)
-            root, errors = fit.inverse_root, fit.error_root()
-            evidence = Evidence(A, B, learner.Q, learner.R, root, errors, fit.dof)
-        else:
-            evidence = witness.evidence(longer, learner.Q, learner.R)
+        evidence, tested = yield from self._weigh(fit)
         cost = evidence.cost(self.gain)
-        layout = learner.layout
-        moves = fit.effect(layout.signals - layout.errors + layout.m)[0] < _NO_EFFECT
+        if cost < math.inf:
+            self._next_review = began + self._period
+        chance, strength = fit.effect(layout.signals - layout.errors + layout.m)
         yield
-        if cost == math.inf:
-            self._since = self._period
-            if evidence.instability(self.gain) > evidence.widened(_SURELY_UNSTABLE):
-                self.hold = Hold.UNSTABLE
-                if moves and (yield from self._follow(evidence, target, cost, _RESCUE_MARGIN, (1.0,))):
-                    self.hold = Hold.NONE
-                return
-        if not moves:
+
+        if self._runs_away(evidence, cost, fit.weight):
+            self.hold = Hold.UNSTABLE
+            if chance < _NO_EFFECT and evidence.cost(target) < math.inf:
+                yield from self._adopt(evidence, target, _RESCUE_MARGIN)
+        elif chance >= _NO_EFFECT:
             self.hold = Hold.NO_EFFECT
         elif not tested:
             self.hold = Hold.YOUNG
         else:
-            margin = evidence.widened(_MARGIN if self.white else _COLOURED_MARGIN)
-            arrived = yield from self._follow(evidence, target, cost, margin, _FRACTIONS)
+            # Where noise rivals the probing, sensor noise passes for white for a long time.
+            margin = evidence.widened(_MARGIN) * math.sqrt(1 + _FAINT / strength)
+            arrived = yield from self._follow(evidence, target, cost, margin)
             self.hold = Hold.NONE if arrived else Hold.UNCERTAIN if self.white else Hold.COLOURED
+        if not self.white and self.first_gain is not None and self.first_gain is not self.gain:
+            yield
+            if evidence.cost(self.first_gain) < (1 - _RETREAT) * evidence.cost(self.gain):
+                self.gain = self.first_gain
+
+    def _weigh(self, fit: Regression) -> Generator[None, None, tuple[Evidence, bool]]:
+        """Test the residuals. Return the model to judge by, and whether they could be tested."""
+        learner, witness = self._learner, self.witness
+        witness.absorb()
+        yield
+        longer = witness.fit()
+        tested = witness.can_test(longer)
+        self.white = not tested or witness.is_white(longer)
+        if not self.white:
+            yield
+            return witness.evidence(longer, learner.Q, learner.R), tested
+        errors = fit.inverse_root, fit.error_root(), fit.dof
+        return Evidence(*learner.model(fit), learner.Q, learner.R, *errors), tested
+
+    def _runs_away(self, evidence: Evidence, cost: float, span: float) -> bool:
+        """Tell whether the gain in use is unstable beyond doubt, so that waiting does harm."""
+        growth = 1.0
+        if cost == math.inf:
+            growth = evidence.sure_growth(self.gain, evidence.widened(_RUNAWAY_MARGIN))
+        if growth == 1:
+            self._suspected_since = None
+            return False
+        if self._suspected_since is None:
+            self._suspected_since = self._clock
+        watched = span + self._clock - self._suspected_since
+        return watched * math.log(growth) > math.log(_RUNAWAY_GROWTH)
 
     def _follow(
-        self, evidence: Evidence, target: Array, cost: float, margin: float, fractions
+        self, evidence: Evidence, target: Array, cost: float, margin: float
     ) -> Generator[None, None, bool]:
-        """Take the longest step to `target` that is cheaper and safe. Tell if it went all the way."""
-        for fraction in fractions:
+        """Take the longest cheaper, safe step to `target`. Tell if none is left to take."""
+        for fraction in _FRACTIONS:
             K = target if fraction == 1 else self.gain + fraction * (target - self.gain)
             new_cost = evidence.cost(K)
             if new_cost < cost * (1 - _WORTHWHILE):
                 yield
-                points = evidence.critical_points(K)
-                yield
-                if margin * evidence.loop_gain(K, points) < 1:
-                    self.gain = K
+                if (yield from self._adopt(evidence, K, margin)):
                     return fraction == 1
-            elif fraction == 1 and new_cost < math.inf and self.white:
-                return True
+            elif self.white and cost < math.inf:
+                if new_cost > cost * (1 + _ASTRAY):
+                    # Early data led it off, and small gradient steps may never bring it back.
+                    self._learner.gain = self.gain
+                return fraction == 1
             yield
         return False
+
+    def _adopt(self, evidence: Evidence, K: Array, margin: float) -> Generator[None, None, bool]:
+        """Put K in use if it stays stable under a model error of `margin` standard errors."""
+        for point in evidence.critical_points(K):
+            yield
+            if not evidence.loop_gain(K, point, margin) < 1:
+                return False
+        self.gain, self._suspected_since = K, None
+        return True

@@ -83,8 +83,8 @@ class Learner:
 
     def model(self, fit: Regression) -> tuple[Array, Array]:
         """Return A and B such that the closed loop on the data is F = A + BK."""
-        m = self.layout.m
-        return self.layout.embed(fit.theta[:-m].T, fit.theta[-m:].T)
+        m, theta = self.layout.m, fit.theta
+        return self.layout.embed(theta[:-m].T, theta[-m:].T)
 
     def cost(self, K: Array) -> float:
         """Return J, the cost of K on the data: inf if unstable, nan without excitation."""

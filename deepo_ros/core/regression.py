@@ -31,9 +31,10 @@ class Regression:
         full_rank: so does every regressor. Exact measurements with a history, or a mode that
             nothing moves, break this harmlessly, and the fit of least norm is taken.
         dof: the residuals' degrees of freedom.
-        theta: regressors x outputs, if excited; the outputs are theta' regressors.
-        inverse_root: S, with SS' the inverse of the regressors' sum of products, if excited.
     """
+
+    _inverse_root: Array | None = None
+    _theta: Array | None = None
 
     def __init__(self, data: Covariances, inputs: int, outputs: int, after: int = 0) -> None:
         self._exact = factor = data.factor
@@ -56,8 +57,21 @@ class Regression:
             ridge[: end if self.full_rank else first] = 0
             factor = absorb(factor, np.diag(ridge))
         self._regular = factor
-        self.inverse_root: Array = dtrtri(factor[first:end, first:end])[0]
-        self.theta: Array = self.inverse_root.dot(factor[first:end, end:])
+
+    @property
+    def inverse_root(self) -> Array:
+        """S, with SS' the inverse of the regressors' sum of products. Needs excitation."""
+        if self._inverse_root is None:
+            regressors = slice(self._first, self._end)
+            self._inverse_root = dtrtri(self._regular[regressors, regressors])[0]
+        return self._inverse_root
+
+    @property
+    def theta(self) -> Array:
+        """Regressors x outputs: the outputs are theta' regressors. Needs excitation."""
+        if self._theta is None:
+            self._theta = self.inverse_root.dot(self._regular[self._first : self._end, self._end :])
+        return self._theta
 
     def null_basis(self) -> Array:
         """Return N, the commands' columns of Phi^-1, which span the null space of X0."""

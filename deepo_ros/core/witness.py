@@ -5,6 +5,7 @@ missing state makes them predictable from older samples, which this fit sees. It
 the better model on which to judge a gain.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -15,12 +16,18 @@ from deepo_ros.core.layout import Layout
 from deepo_ros.core.regression import Regression
 from deepo_ros.core.values import Array
 
-import os
-_LAGS = int(os.environ.get("LAGS", 2))
-_ACCIDENT = float(os.environ.get("ACC", 1e-3))
+# Plants with more signals than this get one older sample, not two, to keep a review quick.
+_LARGE = 40
+_SPARE_SAMPLES = 5
+# A false alarm costs only some care, so it may be common.
+_ACCIDENT = 0.01
 # Any real plant fails a test on enough samples. Less than this much of the residual
 # covariance explained is of no consequence.
-_NEGLIGIBLE = float(os.environ.get("NEG", 0.02))
+_NEGLIGIBLE = 0.02
+# What the oldest sample still explains is a sign of the bias left in the longer model. This
+# share of it counts as an error that no amount of data shrinks.
+_BIAS = 0.15
+_BATCH = 128
 
 
 class Witness:
@@ -32,7 +39,7 @@ class Witness:
     def __init__(self, layout: Layout, centred: bool) -> None:
         n, m = layout.n, layout.m
         self._layout = layout
-        self._lags = lags = _LAGS
+        self._lags = lags = 2 if n + m <= _LARGE else 1
         self._deep = deep = replace(layout, history=layout.history + lags)
         self.data = Covariances(deep.signals + m + n, centred)
 
@@ -68,7 +75,7 @@ class Witness:
             self._ends.append(len(self._rows))
         self._run += 1
         self._rows.append(row)
-        if len(self._rows) > 64:
+        if len(self._rows) >= _BATCH:
             self.absorb()
 
     def add_run(self, rows: Array) -> None:
@@ -90,6 +97,10 @@ class Witness:
         older = self._lags * len(self._oldest)
         return Regression(self.data, self._layout.m, self._layout.n, after=older)
 
+    def can_test(self, fit: Regression) -> bool:
+        """Tell whether there is enough data for `is_white`."""
+        return fit.excited and fit.dof >= self._layout.n + _SPARE_SAMPLES
+
     def is_white(self, fit: Regression) -> bool:
         """Tell whether the older samples fail to predict the learner's residuals."""
         chance, explained = fit.effect(self._lags * len(self._oldest))
@@ -101,7 +112,10 @@ class Witness:
         theta = fit.theta[self._order]
         A, B = self._deep.embed(theta[:-m].T, theta[-m:].T)
         root = fit.inverse_root[self._order]
-        return Evidence(A, B, columns.T @ Q @ columns, R, root, fit.error_root(), fit.dof, columns)
+        oldest = len(self._oldest)
+        unexplained = max(0.0, fit.effect(oldest)[1]) / (oldest * self._layout.n)
+        errors = fit.error_root() * math.sqrt(1 + _BIAS * unexplained * fit.dof)
+        return Evidence(A, B, columns.T @ Q @ columns, R, root, errors, fit.dof, columns)
 
     def _absorb(self, rows: Array, ends: Array) -> None:
         if len(ends):
