@@ -1,10 +1,10 @@
-"""Checkpoints written on a thread of their own, so that a slow disk does not stall the loop."""
+"""When checkpoints are saved, without the loop waiting for them."""
 
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from deepo_ros.core import checkpoint
 from deepo_ros.core.controller import Controller
 from deepo_ros.core.errors import CheckpointError
+from deepo_ros.nodes.scribe import Scribe
 
 
 class Saver:
@@ -12,6 +12,7 @@ class Saver:
 
     def __init__(self, controller: Controller) -> None:
         self._controller = controller
+        self._scribe = Scribe()
         self._thread = ThreadPoolExecutor(max_workers=1)
         self._latest: Future[None] = Future()
         self._latest.set_result(None)
@@ -28,21 +29,25 @@ class Saver:
         if path is None:
             raise CheckpointError("there is no file to save to: set checkpoint at start")
         self._saved_progress = self._progress()
-        self._latest = self._thread.submit(checkpoint.write, path, self._controller.snapshot())
+        self._latest = self._thread.submit(self._scribe.write, path, self._controller.snapshot())
         return self._latest
 
     def save_progress(self) -> None:
-        """Save if there is a file, it is behind, and no write is under way."""
-        if self._controller.settings.checkpoint is None or not self._latest.done():
-            return
-        if self.failure or self._progress() != self._saved_progress:
+        """Save if the file is behind and no write is under way."""
+        if self._latest.done() and self._is_behind():
             self.save()
 
     def finish(self) -> None:
-        """Bring the file up to date and wait for it, or raise CheckpointError."""
+        """Bring the file up to date now that control has stopped, or raise CheckpointError."""
         self._latest.exception()
-        self.save_progress()
-        self._latest.result()
+        self._scribe.close()
+        if self._is_behind():
+            self._controller.save()
+
+    def _is_behind(self) -> bool:
+        if self._controller.settings.checkpoint is None:
+            return False
+        return bool(self.failure) or self._progress() != self._saved_progress
 
     def _progress(self) -> tuple[int, int]:
         status = self._controller.status()

@@ -1,8 +1,9 @@
-"""What the process learns survives its end, a kill, and a disk that fails or hangs."""
+"""What the process learns survives its end, a kill, and a write that fails or hangs."""
 
 import json
+import os
 import signal
-import textwrap
+import subprocess
 
 import pytest
 from ros_support import LATCHED, Link
@@ -25,13 +26,24 @@ def saved_samples(path):
     return json.loads(path.read_text())["samples"] if path.exists() else None
 
 
+def child_of(controller):
+    return int(subprocess.check_output(["pgrep", "-P", str(controller.process.popen.pid)]))
+
+
+def is_running(pid):
+    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True).stdout
+    return state.strip()[:1] not in (b"", b"Z")
+
+
 def test_a_controller_killed_in_mid_run_resumes_from_its_periodic_checkpoint(rig):
     path, plant = rig.folder / "learnt.json", Plant()
     first = rig.controller(learning(path, checkpoint_period=0.05))
     link = Link(rig, first)
     run(link, plant, 250)
     rig.until(lambda: saved_samples(path) == 249, "a periodic save")
+    writer = child_of(first)
     first.process.stop(signal.SIGKILL)
+    rig.until(lambda: not is_running(writer), "the writing process to end")
 
     # A killed process stays in the graph for a while, so the second has a name of its own.
     second = rig.controller(learning(path, checkpoint_period=0), namespace="again")
@@ -84,33 +96,27 @@ def test_a_save_that_fails_is_reported_and_loses_nothing(rig):
     assert saved_samples(folder / "learnt.json") == 19
 
 
-def test_control_and_services_go_on_while_the_disk_hangs(rig):
-    (rig.folder / "slow_disk.py").write_text(
-        textwrap.dedent("""
-            import os, pathlib, sys, time
-            from deepo_ros.nodes.controller_main import main
-
-            def fsync(descriptor):
-                pathlib.Path("hanging").touch()
-                while not os.path.exists("released"):
-                    time.sleep(0.01)
-
-            os.fsync = fsync
-            sys.exit(main())
-        """)
-    )
-    controller = rig.controller(learning(rig.folder / "learnt.json"), module="slow_disk")
+def test_control_and_services_go_on_while_a_write_hangs_or_dies(rig):
+    path = rig.folder / "learnt.json"
+    controller = rig.controller(learning(path, checkpoint_period=0))
     link = Link(rig, controller)
+    assert controller.trigger("save").success
+    writer = child_of(controller)
+
+    os.kill(writer, signal.SIGSTOP)
     try:
         saving = rig.request(f"{controller.name}/save", Trigger)
-        rig.until((rig.folder / "hanging").exists, "the write to start")
         run(link, Plant(), 20)
         assert controller.state() == "active"
         assert not saving.done()
     finally:
-        (rig.folder / "released").touch()
+        os.kill(writer, signal.SIGKILL)
     rig.until(saving.done, "the response")
-    assert saving.result().success
+    assert not saving.result().success
+    assert saved_samples(path) == 0
+
+    assert controller.trigger("save").success
+    assert saved_samples(path) == 19
 
 
 def test_saving_needs_a_file(rig):
