@@ -114,7 +114,8 @@ class ControllerNode(ManagedNode):
         values = read_table(self._table, {**self._given, **changes})
         self._apply(changes)
         self._values = values
-        self._set_timeout(values["state_timeout"])
+        if values["state_timeout"] != self._sources.timeout:
+            self._set_timeout(values["state_timeout"])
 
     def _apply(self, changes: dict[str, Any]) -> None:
         if self._loop is None:
@@ -164,7 +165,7 @@ class ControllerNode(ManagedNode):
             loop.interrupt(self._values["safe_command"], Mode.SILENCE)
             self._notices.warn(
                 f"No new state from {source.topic} within state_timeout, {timeout:g} s: "
-                "sent the safe command",
+                "sent the safe command"
             )
 
     def _report(self) -> None:

@@ -116,7 +116,7 @@ class SampleClock:
         # A clock that is coarser than the samples cannot tell how far apart they are.
         sample.doubtful |= step == 0 and self._given != 0
         elapsed = _elapsed(last, sample)
-        if step > 0 and self._thinning and elapsed < self.period - self._source.usual / 2:
+        if step >= 0 and self._thinning and elapsed < self.period - self._source.usual / 2:
             return Interval.EARLY, 0
         self._answered = sample
         if step < 0:

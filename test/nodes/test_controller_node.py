@@ -105,8 +105,9 @@ def test_silence_gets_the_safe_command_and_control_resumes_with_no_kick(rig):
     link = Link(rig, controller)
     assert [link.exchange([x, 0]) for x in (0, 1, 3)] == [[0], [1], [2]]
 
-    assert controller.set(state_timeout=0.05).successful
-    assert list(link.next_command(3).data) == [7.0]
+    # Setting parameters, however often, must not put the safe command off.
+    rig.until(lambda: controller.set(state_timeout=0.5) and len(link.commands) > 3, "silence")
+    assert list(link.commands[3].data) == [7.0]
     before = controller.diagnostics()
     assert before["level"] == DiagnosticStatus.ERROR
     assert f"{rig.namespace}/state" in controller.logged("safe command")

@@ -127,6 +127,9 @@ def test_changes_are_atomic_and_a_refusal_leaves_the_node_in_control(rig):
     assert controller.set(command_max="none").successful
     assert link.exchange([0, 0]) == [9]
     assert get("Q") == ["[1, 0.5]"]
+    for simulated in (True, False):
+        assert controller.set(use_sim_time=simulated).successful
+        assert link.exchange([0, 0]) == [9]
 
     table = controller_table({})
     request = DescribeParameters.Request(names=[row.name for row in table])

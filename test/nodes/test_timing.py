@@ -118,6 +118,13 @@ def test_a_thinned_sensor_may_lose_samples_between_those_that_count():
     assert clock.overruns == 1
 
 
+def test_a_thinned_sensor_with_coarse_stamps_does_not_speed_up_the_loop():
+    clock = SampleClock(0.01)
+    judged(clock, [2, 4, 6])
+    assert clock.judge(Sample([7.0], 6 * MS, 1))[0] is EARLY
+    assert judged(clock, [12]) == [PERIOD]
+
+
 def test_a_thinned_sensor_follows_a_reset():
     clock = SampleClock(0.01)
     judged(clock, range(100, 125))
