@@ -3,9 +3,10 @@
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
@@ -29,12 +30,12 @@ def parallel_map(
     """
     jobs = list(jobs)
     workers = min(workers or _cores(), len(jobs))
-    progress = partial(tqdm, desc=label, total=len(jobs), mininterval=0.5)
-    if workers <= 1:
-        return [function(*job) for job in progress(jobs)]
-    with _pool(workers) as pool:
-        futures = [pool.submit(function, *job) for job in jobs]
-        return [future.result() for future in progress(futures)]
+    with ExitStack() as stack:
+        calls: list[Callable[[], Result]] = [partial(function, *job) for job in jobs]
+        if workers > 1:
+            pool = stack.enter_context(_pool(workers))
+            calls = [pool.submit(call).result for call in calls]
+        return [call() for call in stack.enter_context(tqdm(calls, label, mininterval=0.5))]
 
 
 def _cores() -> int:
@@ -48,15 +49,22 @@ def _pool(workers: int) -> Iterator[ProcessPoolExecutor]:
     environment = dict(os.environ)
     use_one_thread()
     # A forked worker would inherit a BLAS that has already started its threads.
-    pool = ProcessPoolExecutor(
-        workers,
-        multiprocessing.get_context("spawn"),
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_IGN),
-    )
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _follow_parent)
     try:
         yield pool
     finally:
         pool.shutdown(cancel_futures=True)
         os.environ.clear()
         os.environ.update(environment)
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+
+    def exit_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=exit_with_parent, daemon=True).start()

@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 
 import pytest
 
@@ -20,3 +22,16 @@ def test_workers_have_one_blas_thread_and_the_caller_keeps_its_own(monkeypatch):
 def test_an_error_in_a_worker_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         parallel_map(divmod, [(1, 1), (1, 0)], "division", 2)
+
+
+def test_workers_end_when_their_parent_is_killed():
+    job = "print('working', flush=True); import time; time.sleep(120)"
+    script = (
+        "from deepo_ros.studies.parallel import parallel_map; "
+        f"parallel_map(exec, [({job!r},)] * 2, 'sleep', 2)"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as parent:
+        assert parent.stdout.readline().startswith(b"working")
+        parent.kill()
+        # The pipe closes only when every worker that shares it has gone.
+        parent.communicate(timeout=60)
