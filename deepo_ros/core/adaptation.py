@@ -12,8 +12,9 @@ from deepo_ros.core.screen import Screen, Verdict
 from deepo_ros.core.settings import Settings
 from deepo_ros.core.values import Array
 
-# The share of the cost that the gradient may leave unclaimed before gauss_newton is advised.
-_SLOW = 0.01
+# The gradient is slow when it leaves this share of the cost on the data unclaimed.
+_SLOW = 0.003
+_FIRST_CATCH_UP = 50
 _SLOW_ADVICE = "the gradient is slow on this plant: set direction to gauss_newton"
 
 
@@ -33,6 +34,7 @@ class Adaptation:
         self.warm = False
         self.samples = 0
         self.plant_changes = 0
+        self._restart()
         self.configure(settings)
 
     @property
@@ -46,7 +48,7 @@ class Adaptation:
         Q = learner.layout.weight(s.Q, s.integral_weight)
         if not (np.array_equal(Q, learner.Q) and np.array_equal(s.R, learner.R)):
             learner.Q, learner.R = Q, s.R
-            self.guard.restart()
+            self._restart()
         learner.step_size, learner.direction = s.step_size, s.direction
         learner.data.forgetting = s.forgetting
         self.guard.witness.follow(learner.data.memory)
@@ -65,7 +67,7 @@ class Adaptation:
         else:
             self.plant_changes += verdict is Verdict.PLANT_CHANGED
             guard.witness.clear()
-            guard.restart()
+            self._restart()
         self.samples += 1
         self.warm = self.warm or self.samples >= self.warmup_samples
         if not self.warm:
@@ -75,6 +77,7 @@ class Adaptation:
             return verdict
         learner.step()
         if self._guarded:
+            self._catch_up()
             guard.advance()
         else:
             guard.gain = learner.gain
@@ -106,7 +109,7 @@ class Adaptation:
             reasons.append(Hold.COLOURED.value)
         if learner.problem == NO_STABILISING_GAIN:
             reasons.append(NO_STABILISING_GAIN)
-        elif learner.direction == "gradient" and learner.shortfall() > _SLOW:
+        elif self._is_slow():
             reasons.append(_SLOW_ADVICE)
         return "; ".join(reasons)
 
@@ -133,6 +136,25 @@ class Adaptation:
         self.learner.data.restore(state["data"])
         self.guard.witness.data.restore(state["witness"])
         self.screen.start(young=not self.samples)
+
+    def _restart(self) -> None:
+        self.guard.restart()
+        self._steps, self._next_catch_up = 0, _FIRST_CATCH_UP
+
+    def _catch_up(self) -> None:
+        """Start Algorithm 1 again from offline DeePO, if its steps have fallen behind the data.
+
+        Early data can lead the learner far astray, and on a badly scaled plant the gradient
+        takes very long to return. Looking only as the steps double makes the cost vanish.
+        """
+        self._steps += 1
+        if self._steps == self._next_catch_up:
+            self._next_catch_up *= 2
+            if self.learner.step_size == "auto" and self._is_slow():
+                self.learner.solve()
+
+    def _is_slow(self) -> bool:
+        return self.learner.direction == "gradient" and self.learner.shortfall() > _SLOW
 
     def _solve_first_gain(self) -> None:
         learner = self.learner

@@ -24,10 +24,9 @@ _RUNAWAY_GROWTH = 1e3
 _FAINT = 4.0
 _NO_EFFECT = 1e-3
 _FRACTIONS = (1.0, 0.5, 0.25, 0.125)
-# Relative differences in cost: one worth a change of gain, one that shows the learner astray,
-# and one that sends the gain back to the first.
+# Relative differences in cost: one worth a change of gain, and one that sends the gain back to
+# the first.
 _WORTHWHILE = 1e-8
-_ASTRAY = 0.01
 _RETREAT = 0.1
 _PERIOD = 10
 
@@ -161,10 +160,7 @@ class Guard:
                 if (yield from self._adopt(evidence, K, margin)):
                     return fraction == 1
             elif self.white and cost < math.inf:
-                if new_cost > cost * (1 + _ASTRAY):
-                    # Early data led it off, and small gradient steps may never bring it back.
-                    self._learner.gain = self.gain
-                return fraction == 1
+                return fraction == 1 and new_cost < math.inf
             yield
         return False
 

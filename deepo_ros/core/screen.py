@@ -12,8 +12,6 @@ from deepo_ros.core.values import Array
 _IMPLAUSIBLE = 1e-7
 # Surprises, beyond those that one bad sample explains, that make a lasting change.
 _PATIENCE = 4
-# Residual variance of all young data over that of its second half, when the first is spoilt.
-_SPOILT = 1e3
 
 
 class Verdict(Enum):
@@ -31,15 +29,15 @@ class Screen:
     A surprise is set aside, with the transitions that still hold its sample. If surprises go
     on, the plant has changed, and the data starts again from them.
 
-    Young data predicts nothing, so a bad sample can enter it. Its second half is therefore
-    also fitted alone, once, and replaces the whole if it fits far better.
+    Young data predicts nothing, so a bad sample can enter it. Its first half is therefore
+    judged again, by the second.
     """
 
     def __init__(self, learner: Learner) -> None:
         self._learner = learner
         layout = learner.layout
         self._span = layout.history + 2
-        self._half = layout.signals + layout.m + layout.n + 5
+        self._half = layout.signals + layout.m + 2 * layout.n + 20
         self.outliers = 0
         self.start(young=True)
 
@@ -65,10 +63,7 @@ class Screen:
         if self._young is not None:
             self._young.append(row)
             if len(self._young) >= 2 * self._half:
-                second_half, self._young = self._young[self._half :], None
-                if self._fits_far_better(second_half):
-                    self._replace_data(second_half)
-                    return Verdict.DATA_REPLACED
+                return self._judge_youth(self._young)
         return Verdict.LEARNT
 
     def _surprised(self, row: Array) -> Verdict:
@@ -81,20 +76,23 @@ class Screen:
         self._replace_data(self._surprises[self._span - 1 :])
         return Verdict.PLANT_CHANGED
 
+    def _judge_youth(self, young: list[Array]) -> Verdict:
+        learner, first, second = self._learner, young[: self._half], young[self._half :]
+        data = Covariances(learner.data.width, learner.data.centred)
+        data.add(np.concatenate(second))
+        fit = Regression(data, learner.layout.m, learner.layout.n)
+        sound = [row for row in first if fit.plausibility(row[0]) >= _IMPLAUSIBLE]
+        if len(sound) == len(first):
+            self._young = None
+            return Verdict.LEARNT
+        self.outliers += 1
+        self._replace_data(sound + second)
+        # The second half was screened by spoilt data, so it is judged in its turn.
+        self._young = second
+        return Verdict.DATA_REPLACED
+
     def _replace_data(self, rows: list[Array]) -> None:
         self._learner.data.clear()
         self._learner.record(np.concatenate(rows))
         self.start(young=True)
         self._young = rows
-
-    def _fits_far_better(self, rows: list[Array]) -> bool:
-        learner = self._learner
-        data = Covariances(learner.data.width, learner.data.centred)
-        data.add(np.concatenate(rows))
-        part, whole = Regression(data, learner.layout.m, learner.layout.n), learner.fit()
-        if not part.excited or whole.dof < 1:
-            return False
-        # A signal that stood still fits perfectly, which says nothing of the rest.
-        spread = np.concatenate(rows)[:, -learner.layout.n :].var(axis=0)
-        limit = _SPOILT * part.noise_variance() + 1e-12 * spread
-        return bool(((whole.noise_variance() > limit) & (spread > 0)).any())
