@@ -20,6 +20,7 @@ ROS = [
     "ros-std-srvs",
 ]
 TOOLS = ["matplotlib", "tqdm", "rosbags"]
+PAPER = [*TOOLS, "cvxpy>=1.4"]
 
 
 def shared(*patterns: str) -> list[tuple[str, list[str]]]:
@@ -45,18 +46,9 @@ setup(
     extras_require={
         "ros": [wheel + X86_LINUX for wheel in ROS],
         "tools": TOOLS,
-        "paper": [*TOOLS, "cvxpy>=1.4"],
+        "paper": PAPER,
         "benchmark": [*TOOLS, "control", "slycot"],
-        "test": [
-            *TOOLS,
-            "control",
-            "cvxpy>=1.4",
-            "hypothesis",
-            "mujoco",
-            "pytest",
-            "pytest-xdist",
-            "slycot" + X86_LINUX,
-        ],
+        "test": [*PAPER, "hypothesis", "mujoco", "pytest", "pytest-xdist"],
         "lint": ["mypy", "ruff", "types-PyYAML"],
     },
     entry_points={

@@ -40,7 +40,7 @@ class PlantNode(Node):
         self._gain: Array | None = None
         self._notices = Notices(self.get_logger().warning)
 
-        self._commands = self.create_subscription(Float64MultiArray, "command", self._on_command, 1)
+        self.create_subscription(Float64MultiArray, "command", self._on_command, 1)
         self.create_subscription(Float64MultiArray, GAIN_TOPIC, self._on_gain, GAIN_QOS)
         self._states = self.create_publisher(Float64MultiArray, "state", _DEPTH)
         self._gaps = self.create_publisher(Float64, "~/optimality_gap", GAP_QOS)
@@ -57,17 +57,11 @@ class PlantNode(Node):
             self._log()
 
     def _on_clock(self) -> None:
-        # The executor runs timers first. After a stall of this process, a command that came on
-        # time would miss its sample, and the controller would learn a transition that never was.
-        with self._commands.handle:
-            waiting = self._commands.handle.take_message(Float64MultiArray, False)
-        if waiting:
-            self._on_command(waiting[0])
         if self._command is not None:
             self._advance(self._command)
         if not self._simulation.finished:
             self._publish_state()
-        # Nor may catching up after a stall take away the controller's time to answer.
+        # Catching up after a stall must not take away the controller's time to answer.
         if self._timer.time_until_next_call() < _LEAST_INTERVAL * self._timer.timer_period_ns:
             self._timer.reset()
 

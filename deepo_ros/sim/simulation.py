@@ -3,10 +3,13 @@
 import numpy as np
 
 from deepo_ros.core.errors import DeePOError
-from deepo_ros.core.values import LARGEST, Array
+from deepo_ros.core.values import Array
 from deepo_ros.sim.optimum import Optimum
 from deepo_ros.sim.parameters import PlantSettings
 from deepo_ros.sim.plant import LinearPlant
+
+# Well short of the size at which the controller refuses a state, and so would stall a lockstep run.
+_DIVERGED = 1e30
 
 
 class Simulation:
@@ -44,7 +47,7 @@ class Simulation:
         """Advance one sample, or raise DeePOError once the state has left all bounds."""
         self.samples += 1
         self._plant.A, self._plant.B = self.optimum.A, self.optimum.B
-        if not (np.abs(self._plant.step(command)) <= LARGEST).all():
+        if not (np.abs(self._plant.step(command)) <= _DIVERGED).all():
             raise DeePOError(
                 f"the plant diverged at sample {self.samples}: nothing is stabilising it"
             )

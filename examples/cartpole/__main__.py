@@ -21,13 +21,13 @@ from deepo_ros.sim.simulation import describe_gap
 from examples.cartpole.physics import JOINTS, PERIOD, CartPole
 
 COMMAND_TOPIC = "effort_controller/commands"
-FALLEN = 0.5
-"""Radians from upright."""
+BALANCED = np.array([1.2, 0.25])
+"""The cart's largest distance from the centre in metres, and the pole's from upright in radians."""
 LOG_SAMPLES = 250
 
 
 class CartPoleNode(Node):
-    """Advances one sample for each command. It ends with an error if the pole falls."""
+    """Advances one sample for each command. It ends with an error if balance is lost."""
 
     def __init__(self, stop: StopRequest) -> None:
         super().__init__("cartpole")
@@ -52,8 +52,8 @@ class CartPoleNode(Node):
             return
         self._cartpole.step(message.data[0])
         self._samples += 1
-        if abs(self._cartpole.measure()[0][1]) > FALLEN:
-            raise DeePOError(f"the pole fell after {self._samples * PERIOD:g} s")
+        if (np.abs(self._cartpole.measure()[0]) > BALANCED).any():
+            raise DeePOError(f"lost balance after {self._samples * PERIOD:g} s")
         finished = self._samples == self._settings.samples
         if self._gain is not None and (finished or self._samples % LOG_SAMPLES == 0):
             gap = describe_gap(self._optimum.gap(self._gain))

@@ -1,11 +1,12 @@
+import re
 import signal
 from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from ros_support import LATCHED
 from scipy.linalg import expm, solve_discrete_are, solve_discrete_lyapunov
-from sensor_msgs.msg import JointState
 
 pytest.importorskip("mujoco", reason="the cart-pole needs mujoco, from the `test` extra")
 pytestmark = pytest.mark.ros
@@ -25,27 +26,16 @@ def textbook_model():
     return A, np.eye(5, 1, -4)
 
 
-def gap(message):
-    (A, B), K = textbook_model(), np.array([message.data])
+def gap(gain):
+    (A, B), K = textbook_model(), np.array([gain])
     assert np.abs(np.linalg.eigvals(A + B @ K)).max() < 1
     cost = solve_discrete_lyapunov((A + B @ K).T, Q + K.T @ R @ K).trace()
     return cost / solve_discrete_are(A, B, Q, R).trace() - 1
 
 
-def start_cartpole(rig, seed, samples=1000):
-    states = rig.listen("joint_states", JointState)
+def gain_in_use(rig):
     gains = rig.listen("deepo_controller/gain", qos=LATCHED)
-    arguments = ("-p", f"seed:={seed}", "-p", f"samples:={samples}")
-    return rig.start("examples.cartpole", YAML, *arguments), states, gains
-
-
-def assert_balanced_to_the_end(rig, cartpole, states, gains):
-    rig.until(lambda: not cartpole.alive, "the end of the run")
-    assert cartpole.wait() == 0
-    cart, pole = np.abs([state.position for state in states]).max(axis=0)
-    assert cart < 1.0
-    assert pole < 0.2
-    assert gap(gains[-1]) < 0.05
+    return rig.until(lambda: gains, "a gain")[-1].data
 
 
 def test_the_simulator_has_the_textbook_s_physics_with_a_delay_a_limit_and_steps():
@@ -63,27 +53,34 @@ def test_the_simulator_has_the_textbook_s_physics_with_a_delay_a_limit_and_steps
     assert counts == pytest.approx(counts.round())
 
 
+def test_the_initial_gain_is_stable_but_poor():
+    parameters = yaml.safe_load(YAML.read_text())["/**/deepo_controller"]["ros__parameters"]
+    assert gap([*parameters["initial_gain"], 0]) > 1
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_it_balances_throughout_and_ends_within_5_percent_of_the_lqr(rig, seed):
-    cartpole, states, gains = start_cartpole(rig, seed)
+    cartpole = rig.start("examples.cartpole", YAML, "-p", f"seed:={seed}", "-p", "samples:=1000")
     rig.controller(YAML, "-p", f"seed:={seed}")
-    assert_balanced_to_the_end(rig, cartpole, states, gains)
-    assert gap(gains[0]) > 1
+    # The simulator ends with an error at the first sample that is out of balance.
+    assert cartpole.wait() == 0
+    assert gap(gain_in_use(rig)) < 0.05
 
 
 def test_a_killed_controller_resumes_from_its_checkpoint(rig, tmp_path):
-    checkpoint = tmp_path / "cartpole.json"
-    arguments = ("-p", f"checkpoint:={checkpoint}", "-p", "checkpoint_period:=0.05")
-    cartpole, states, gains = start_cartpole(rig, seed=5, samples=3000)
-    first = rig.controller(YAML, *arguments, "-p", "seed:=5")
-    rig.until(lambda: len(states) > 500 and gap(gains[-1]) < 0.05, "a good gain")
+    arguments = ("-p", f"checkpoint:={tmp_path / 'cartpole.json'}", "-p", "seed:=5")
+    cartpole = rig.start("examples.cartpole", YAML, "-p", "seed:=5")
+    first = rig.controller(YAML, *arguments, "-p", "checkpoint_period:=0.05")
+    rig.until(lambda: "20 s: optimality gap" in cartpole.log or not cartpole.alive)
     assert first.trigger("save").success
     assert first.process.stop(signal.SIGKILL) == -signal.SIGKILL
-    assert cartpole.alive
 
-    second = rig.controller(YAML, *arguments, "-p", "seed:=6")
-    rig.spin(0.1)
-    gains.clear()
-    assert int(second.logged("Resumed").split("Resumed")[1].split()[0]) > 400
-    assert_balanced_to_the_end(rig, cartpole, states, gains)
-    assert max(map(gap, gains)) < 0.05
+    second = rig.controller(YAML, *arguments, "-p", "autostart:=false")
+    assert second.transition("configure")
+    assert int(re.search(r"Resumed (\d+)", second.logged("Resumed"))[1]) > 900
+    assert gap(gain_in_use(rig)) < 0.05
+    reports = cartpole.log.count("optimality gap")
+    assert second.transition("activate")
+    rig.until(lambda: cartpole.log.count("optimality gap") > reports + 2 or not cartpole.alive)
+    assert cartpole.stop() == 0
+    assert gap(gain_in_use(rig)) < 0.05

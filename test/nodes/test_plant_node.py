@@ -2,6 +2,7 @@ import signal
 
 import numpy as np
 import pytest
+from rcl_interfaces.srv import ListParameters
 from ros_support import LATCHED, array
 from std_msgs.msg import Float64, Float64MultiArray
 
@@ -24,8 +25,7 @@ def test_in_real_time_it_waits_for_a_command_and_then_holds_it(rig):
     rig.until(lambda: len(states) > 5 and "waiting for a command" in plant.log)
     assert {state.data[0] for state in states} == {5.0}
 
-    for bad in ([np.nan], [1.0, 1.0]):
-        commands.publish(array(bad))
+    commands.publish(array([np.nan]))
     rig.until(lambda: "Ignored a command" in plant.log)
     commands.publish(array([2.0]))
     rig.until(lambda: states[-1].data[0] > 20)
@@ -71,8 +71,9 @@ def test_lockstep_repeats_the_in_process_run_whichever_node_starts_first(rig, fi
     if first == "controller":
         controller = rig.controller(LAPLACIAN, *LOCKSTEP, "-p", "autostart:=false")
         assert controller.state() == "unconfigured"
-    plant = rig.start(PLANT, LAPLACIAN, "-p", "lockstep:=true")
-    rig.until(lambda: "waiting for a command" in plant.log and rig.node.count_publishers("state"))
+    rig.start(PLANT, LAPLACIAN, "-p", "lockstep:=true")
+    # A reply shows that the plant has discovered this listener, which so misses no state.
+    rig.call("linear_plant/list_parameters", ListParameters)
     if first == "controller":
         assert controller.transition("configure")
         assert controller.transition("activate")

@@ -46,7 +46,7 @@ def test_the_plant_and_its_optimum_change_at_the_set_time():
 
 def test_a_diverging_plant_ends_with_an_error_before_it_overflows():
     simulation = scalar(A=10, initial_state=2)
-    with pytest.raises(DeePOError, match="diverged at sample 100"):
+    with pytest.raises(DeePOError, match="diverged at sample 30"):
         for _ in range(400):
             simulation.step(np.zeros(1))
 
