@@ -33,8 +33,7 @@ class PlainDeePO:
         """Make one step and return the gain, or raise StabilizationError if J has no gradient."""
         K, Q, R = self.gain, self._Q, self._R
         m, n = K.shape
-        U0, X0, X1 = np.split(self._sums / self._samples, [m, m + n])
-        V = np.linalg.solve(np.vstack([U0, X0]), np.vstack([K, np.eye(n)]))
+        U0, X0, X1, V = self._parameterise(K)
         F = X1 @ V
         if spectral_radius(F) >= 1:
             raise StabilizationError("the gain is unstable on the data, so J has no gradient")
@@ -44,3 +43,14 @@ class PlainDeePO:
         projection = np.eye(m + n) - np.linalg.pinv(X0) @ X0
         self.gain = U0 @ (V - self._step_size * projection @ gradient)
         return self.gain
+
+    def closed_loop(self, K: Array) -> Array:
+        """Return X1 V, the closed loop that the data so far gives the gain K."""
+        _, _, X1, V = self._parameterise(K)
+        return X1 @ V
+
+    def _parameterise(self, K: Array) -> tuple[Array, Array, Array, Array]:
+        """Return the covariances U0, X0 and X1, and the V of [K; I] = Phi V."""
+        m, n = K.shape
+        U0, X0, X1 = np.split(self._sums / self._samples, [m, m + n])
+        return U0, X0, X1, np.linalg.solve(np.vstack([U0, X0]), np.vstack([K, np.eye(n)]))

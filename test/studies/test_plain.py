@@ -24,6 +24,10 @@ def test_a_step_is_the_policy_gradient_times_the_squared_covariance_of_the_comma
     np.testing.assert_allclose(K - learner(1e-3).step(), 1e-3 * (4 / 3) ** 2 * np.array([gradient]))
 
 
+def test_the_closed_loop_on_exact_data_is_the_true_one():
+    np.testing.assert_allclose(learner(1).closed_loop(2 * K), A + 2 * B @ K)
+
+
 def test_too_long_a_step_is_taken_and_leaves_no_gradient():
     plain = learner(10)
     assert lqr_cost(A, B, Q, R, plain.step()) == np.inf
