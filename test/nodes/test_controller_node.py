@@ -62,7 +62,7 @@ def test_bad_states_get_no_command_and_are_not_learnt_across(rig):
     assert len(link.commands) == len(bad_states) + 1
     assert report["samples_learnt"] == "0"
     assert report["level"] == DiagnosticStatus.WARN
-    assert "data has 1 value(s), not 2" in controller.logged(f"{rig.namespace}/state")
+    assert f"{rig.namespace}/state" in controller.logged("data has 1 value(s), not 2")
     assert "data[0] is nan" in controller.process.log
 
 

@@ -22,7 +22,7 @@ from deepo_ros.sim.plant import LinearPlant
 pytestmark = pytest.mark.ros
 
 CONFIG = Path(__file__).resolve().parents[2] / "config"
-NO_TIMEOUT = ("-p", "deepo_controller:state_timeout:=0")
+NO_TIMEOUT = ("-p", "state_timeout:=0")
 
 
 def arm():
