@@ -69,6 +69,6 @@ $(TEST)/ready: PACKAGES = -e '.[test$(PEERS)]' $(WHEELS)
 # The pip that comes with Python 3.10 can search for many minutes among the ROS wheels.
 .venv-%/ready: setup.py Makefile
 	$(PYTHON) -m venv --clear $(VENV_FLAGS) $(@D)
-	$(@D)/bin/python -m pip install --quiet --upgrade pip
-	$(@D)/bin/python -m pip install --quiet --prefer-binary $(PACKAGES)
+	$(@D)/bin/python -m pip install -qq --upgrade pip
+	$(@D)/bin/python -m pip install -qq --prefer-binary $(PACKAGES)
 	@touch $@

@@ -33,11 +33,6 @@ def gap(gain):
     return cost / solve_discrete_are(A, B, Q, R).trace() - 1
 
 
-def gain_in_use(rig):
-    gains = rig.listen("deepo_controller/gain", qos=LATCHED)
-    return rig.until(lambda: gains, "a gain")[-1].data
-
-
 def test_the_simulator_has_the_textbook_s_physics_with_a_delay_a_limit_and_steps():
     from examples.cartpole.physics import ENCODER_STEPS, CartPole
 
@@ -64,7 +59,8 @@ def test_it_balances_throughout_and_ends_within_5_percent_of_the_lqr(rig, seed):
     rig.controller(YAML, "-p", f"seed:={seed}")
     # The simulator ends with an error at the first sample that is out of balance.
     assert cartpole.wait() == 0
-    assert gap(gain_in_use(rig)) < 0.05
+    gains = rig.listen("deepo_controller/gain", qos=LATCHED)
+    assert gap(rig.until(lambda: gains)[-1].data) < 0.05
 
 
 def test_a_killed_controller_resumes_from_its_checkpoint(rig, tmp_path):
@@ -75,12 +71,10 @@ def test_a_killed_controller_resumes_from_its_checkpoint(rig, tmp_path):
     assert first.trigger("save").success
     assert first.process.stop(signal.SIGKILL) == -signal.SIGKILL
 
-    second = rig.controller(YAML, *arguments, "-p", "autostart:=false")
-    assert second.transition("configure")
+    gains = rig.listen("deepo_controller/gain", qos=LATCHED)
+    second = rig.controller(YAML, *arguments)
     assert int(re.search(r"Resumed (\d+)", second.logged("Resumed"))[1]) > 900
-    assert gap(gain_in_use(rig)) < 0.05
     reports = cartpole.log.count("optimality gap")
-    assert second.transition("activate")
     rig.until(lambda: cartpole.log.count("optimality gap") > reports + 2 or not cartpole.alive)
     assert cartpole.stop() == 0
-    assert gap(gain_in_use(rig)) < 0.05
+    assert max(gap(gain.data) for gain in rig.until(lambda: gains)) < 0.05
