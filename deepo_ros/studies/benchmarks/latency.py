@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import sys
 import time
 from contextlib import ExitStack
 
@@ -10,12 +11,15 @@ from rclpy.node import Node
 
 from deepo_ros.core import values
 from deepo_ros.nodes.children import CONTROLLER_MODULE, child_node, parent_node
-from deepo_ros.studies.benchmarks.ros_plant import RosPlant, stable_plant
+from deepo_ros.studies.benchmarks.random_plant import stable_plant
+from deepo_ros.studies.benchmarks.ros_plant import LIMITS, RosPlant
+from deepo_ros.studies.benchmarks.table import print_table
 
 CASES = ((200, 4, 2), (200, 12, 4), (1000, 12, 4))
 """Rate in Hz, n and m."""
 
 _ECHO_MODULE = "deepo_ros.studies.benchmarks.latency_echo"
+_TITLES = ("rate", "n, m", "node", "median, µs", "99th percentile, µs", "missed", "median / echo's")
 _TURN = 1.0
 
 
@@ -62,18 +66,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     with values.named("--seconds"):
         seconds = values.number(arguments.seconds, above=0)
-    print("| rate | n, m | node | median, µs | 99th percentile, µs | missed | median / echo's |")
-    print("|---|---|---|---|---|---|---|", flush=True)
+    print(f"Timing {len(CASES)} cases, for {2 * seconds:g} s each", file=sys.stderr)
+    rows = []
     for rate, n, m in CASES:
         with parent_node("stopwatch") as node:
             watches = compare(node, rate, n, m, seconds)
         for name, watch in watches.items():
-            median = watch.percentile(50)
-            print(
-                f"| {rate} Hz | {n}, {m} | {name} | {median:.0f} | {watch.percentile(99):.0f} "
-                f"| {watch.missed:.2%} | {median / watches['echo'].percentile(50):.2f} |",
-                flush=True,
-            )
+            median, slow = watch.percentile(50), watch.percentile(99)
+            ratio = median / watches["echo"].percentile(50)
+            figures = f"{median:.0f}", f"{slow:.0f}", f"{watch.missed:.2%}", f"{ratio:.2f}"
+            rows.append((f"{rate} Hz", f"{n}, {m}", name, *figures))
+    print_table(_TITLES, rows)
     return 0
 
 
@@ -88,7 +91,7 @@ def compare(node: Node, rate: float, n: int, m: int, seconds: float) -> dict[str
                 plant.B = 0 * plant.B
             namespace = f"{node.get_namespace()}/{name}"
             process = stack.enter_context(
-                child_node(module, parameters, namespace, "--log-level", "error")
+                child_node(module, parameters | LIMITS, namespace, "--log-level", "error")
             )
             end = RosPlant(node, namespace, plant, process)
             end.connect()

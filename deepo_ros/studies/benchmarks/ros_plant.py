@@ -3,31 +3,20 @@
 import time
 from collections.abc import Callable
 from subprocess import Popen
-from typing import Any
 
 import numpy as np
 from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray
 
 from deepo_ros.core.errors import DeePOError
-from deepo_ros.core.lqr import lqr_gain, spectral_radius
 from deepo_ros.nodes.arrays import vector_message
 from deepo_ros.nodes.executor import steady_timer, take
 from deepo_ros.sim.plant import LinearPlant
 
+LIMITS = {"command_min": -10, "command_max": 10}
+"""They keep the state bounded even on a machine so busy that most commands come late."""
+
 _PATIENCE = 60.0
-
-
-def stable_plant(n: int, m: int) -> tuple[LinearPlant, dict[str, Any]]:
-    """Return a random stable plant, and parameters with which a node learns it."""
-    rng = np.random.default_rng(0)
-    A, B = rng.normal(size=(n, n)), rng.normal(size=(n, m))
-    A *= 0.9 / spectral_radius(A)
-    gain = lqr_gain(A, B, np.eye(n), 100 * np.eye(m))
-    parameters: dict[str, Any] = {"state_dim": n, "input_dim": m, "probing_std": 1.0, "seed": 0}
-    # Limits keep the state bounded even on a machine so busy that most commands come late.
-    parameters |= {"initial_gain": gain.ravel().tolist(), "command_min": -10, "command_max": 10}
-    return LinearPlant(A, B, 0.05, seed=0), parameters
 
 
 class RosPlant:

@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import subprocess
 from collections import Counter
 from itertools import cycle
 from pathlib import Path
@@ -19,10 +18,11 @@ from deepo_ros.core import values
 from deepo_ros.core.lqr import lqr_cost, lqr_gain
 from deepo_ros.nodes.arrays import vector_message
 from deepo_ros.nodes.children import CONTROLLER_MODULE, child_node, parent_node
-from deepo_ros.studies.benchmarks.ros_plant import RosPlant, stable_plant
+from deepo_ros.studies.benchmarks.memory import MOST_GROWTH_MB, resident_mb
+from deepo_ros.studies.benchmarks.random_plant import stable_plant
+from deepo_ros.studies.benchmarks.ros_plant import LIMITS, RosPlant
 
 RATE, N, M = 200, 12, 4
-MEMORY_GROWTH_MB = 5.0
 
 _DROPPED, _MALFORMED = 0.02, 0.02
 _SAMPLES_PER_CHANGE, _SAMPLES_PER_SILENCE, _SILENT_SAMPLES = 50, 6000, 150
@@ -38,7 +38,7 @@ _CHANGES: tuple[tuple[dict[str, Any], bool], ...] = (
     ({"comand_max": 1}, False),
     ({"learning": False}, True),
     ({"learning": True, "probing_std": 1, "forgetting": 1, "step_size": "auto"}, True),
-    ({"command_min": -10, "command_max": 10, "reference": 0}, True),
+    ({**LIMITS, "reference": 0}, True),
 )
 
 
@@ -87,7 +87,7 @@ def run(arguments: argparse.Namespace) -> int:
     plant, parameters = stable_plant(N, M)
     print(f"Running the node for {seconds:g} s at {RATE} Hz, with n = {N} and m = {M}", flush=True)
     with TemporaryDirectory() as folder, parent_node("soak") as node:
-        parameters["checkpoint"] = str(Path(folder, "learnt.json"))
+        parameters |= {**LIMITS, "checkpoint": str(Path(folder, "learnt.json"))}
         namespace = node.get_namespace()
         with child_node(CONTROLLER_MODULE, parameters, namespace, "--log-level", "error") as child:
             end = RosPlant(node, namespace, plant, child)
@@ -95,7 +95,7 @@ def run(arguments: argparse.Namespace) -> int:
             abuse, memory = Abuse(node, end), []
             for _ in range(_READINGS):
                 end.run(abuse.tick, RATE, math.ceil(RATE * seconds / _READINGS))
-                memory.append(_resident_mb(child.pid))
+                memory.append(resident_mb(child.pid))
         resumed = Controller(**parameters)
 
     problem = plant.A, plant.B, np.eye(N), np.eye(M)
@@ -111,9 +111,5 @@ def run(arguments: argparse.Namespace) -> int:
         f"Optimality gap of the saved gain: {gap:.1e}\n"
         f"Exit status of the node: {child.returncode}"
     )
-    failed = growth > MEMORY_GROWTH_MB or end.non_finite or counts["misjudged"] or child.returncode
+    failed = growth > MOST_GROWTH_MB or end.non_finite or counts["misjudged"] or child.returncode
     return 1 if failed else 0
-
-
-def _resident_mb(pid: int) -> float:
-    return int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(pid)])) * 1024 / 1e6
