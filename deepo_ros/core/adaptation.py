@@ -65,9 +65,10 @@ class Adaptation:
         if verdict is Verdict.LEARNT:
             guard.witness.add(row)
         else:
-            self.plant_changes += verdict is Verdict.PLANT_CHANGED
+            changed = verdict is Verdict.PLANT_CHANGED
+            self.plant_changes += changed
             guard.witness.clear()
-            self._restart()
+            self._restart(urgent=changed)
         self.samples += 1
         self.warm = self.warm or self.samples >= self.warmup_samples
         if not self.warm:
@@ -137,8 +138,8 @@ class Adaptation:
         self.guard.witness.data.restore(state["witness"])
         self.screen.start(young=not self.samples)
 
-    def _restart(self) -> None:
-        self.guard.restart()
+    def _restart(self, urgent: bool = False) -> None:
+        self.guard.restart(urgent)
         self._steps, self._next_catch_up = 0, _FIRST_CATCH_UP
 
     def _catch_up(self) -> None:

@@ -38,6 +38,13 @@ class Controller:
         DeePOError: a parameter is bad, or the checkpoint is damaged or another controller's.
     """
 
+    _acted: bool
+    _beyond: bool
+    # The last `act` ended an interval that `learn` has not dealt with; and its transition, if
+    # it may be learnt from.
+    _pending: bool
+    _transition: Array | None
+
     def __init__(self, *, signals: Sequence[str] | None = None, **parameters: Any) -> None:
         self._settings = s = Settings.read(parameters)
         self._layout = Layout.of(s)
@@ -152,7 +159,7 @@ class Controller:
         self._regulator.clear_integrators()
         self._regulator.skip(0)
         self._probing.set_faded(1.0)
-        self._transition: Array | None = None
+        self._transition = None
         self._pending = self._acted = self._beyond = False
         self._skipped = self._gain_changes = 0
 

@@ -28,7 +28,11 @@ _FRACTIONS = (1.0, 0.5, 0.25, 0.125)
 # the first.
 _WORTHWHILE = 1e-8
 _RETREAT = 0.1
+# Reviews begin at least this many samples apart. As the data grows they wait for this share of
+# new data, but no more than this many periods.
 _PERIOD = 10
+_NEW_DATA = 0.02
+_LONGEST_PERIOD = 5
 
 
 class Hold(Enum):
@@ -59,7 +63,8 @@ class Guard:
     """Reviews the learner's gain every few samples, and moves `gain` towards it.
 
     A review is a generator that does a slice of its work at each sample, on the data as it was
-    when the review began, so that no one sample pays for all of it.
+    when the review began, so that no one sample pays for all of it. While the plant may be
+    running away, every sample of delay multiplies the harm, and a review is done at once.
 
     Attributes:
         gain: the gain in use. It is replaced, never written to.
@@ -74,8 +79,9 @@ class Guard:
         self.first_gain = first_gain
         self.restart()
 
-    def restart(self) -> None:
-        """Drop the review under way, and what the last one found."""
+    def restart(self, urgent: bool = False) -> None:
+        """Drop the review under way and what the last one found; `urgent` if the plant changed."""
+        self._urgent = urgent
         self.hold = Hold.NONE
         self.white = True
         self._review: Iterator[None] | None = None
@@ -87,7 +93,10 @@ class Guard:
         self._clock += 1
         if self._review is None and self._clock >= self._next_review:
             self._review = self._reviewing()
-        if self._review is not None and next(self._review, self) is self:
+        if self._review is not None:
+            for _ in self._review:
+                if not self._urgent:
+                    return
             self._review = None
 
     def _reviewing(self) -> Iterator[None]:
@@ -98,15 +107,18 @@ class Guard:
             return
         evidence, tested = yield from self._weigh(fit)
         cost = evidence.cost(self.gain)
-        if cost < math.inf:
-            self._next_review = began + self._period
-        chance, strength = fit.effect(layout.signals - layout.errors + layout.m)
+        if cost < math.inf and not self._urgent:
+            wait = min(int(_NEW_DATA * fit.weight), _LONGEST_PERIOD * self._period)
+            self._next_review = began + max(wait, self._period)
         yield
-
-        if self._runs_away(evidence, cost, fit.weight):
+        chance, strength = fit.effect(layout.signals - layout.errors + layout.m)
+        growth = self._runaway(evidence, cost, fit.weight)
+        self._urgent = growth > 1 or (self._urgent and not tested)
+        if growth > 1:
             self.hold = Hold.UNSTABLE
             if chance < _NO_EFFECT and evidence.cost(target) < math.inf:
-                yield from self._adopt(evidence, target, _RESCUE_MARGIN)
+                # It need only be likely to slow the growth; later reviews see to the rest.
+                yield from self._adopt(evidence, target, _RESCUE_MARGIN, (1 + growth) / 2)
         elif chance >= _NO_EFFECT:
             self.hold = Hold.NO_EFFECT
         elif not tested:
@@ -129,24 +141,24 @@ class Guard:
         longer = witness.fit()
         tested = witness.can_test(longer)
         self.white = not tested or witness.is_white(longer)
+        yield
         if not self.white:
-            yield
             return witness.evidence(longer, learner.Q, learner.R), tested
-        errors = fit.inverse_root, fit.error_root(), fit.dof
-        return Evidence(*learner.model(fit), learner.Q, learner.R, *errors), tested
+        (A, B), Q, R = learner.model(fit), learner.Q, learner.R
+        return Evidence(A, B, Q, R, fit.inverse_root, fit.error_root(), fit.dof), tested
 
-    def _runs_away(self, evidence: Evidence, cost: float, span: float) -> bool:
-        """Tell whether the gain in use is unstable beyond doubt, so that waiting does harm."""
+    def _runaway(self, evidence: Evidence, cost: float, span: float) -> float:
+        """Return the growth per sample if the gain in use is unstable beyond doubt, else 1."""
         growth = 1.0
         if cost == math.inf:
             growth = evidence.sure_growth(self.gain, evidence.widened(_RUNAWAY_MARGIN))
         if growth == 1:
             self._suspected_since = None
-            return False
+            return 1.0
         if self._suspected_since is None:
             self._suspected_since = self._clock
         watched = span + self._clock - self._suspected_since
-        return watched * math.log(growth) > math.log(_RUNAWAY_GROWTH)
+        return growth if watched * math.log(growth) > math.log(_RUNAWAY_GROWTH) else 1.0
 
     def _follow(
         self, evidence: Evidence, target: Array, cost: float, margin: float
@@ -164,11 +176,13 @@ class Guard:
             yield
         return False
 
-    def _adopt(self, evidence: Evidence, K: Array, margin: float) -> Generator[None, None, bool]:
-        """Put K in use if it stays stable under a model error of `margin` standard errors."""
+    def _adopt(
+        self, evidence: Evidence, K: Array, margin: float, radius: float = 1.0
+    ) -> Generator[None, None, bool]:
+        """Put K in use if its poles stay within `radius` under `margin` standard errors."""
         for point in evidence.critical_points(K):
             yield
-            if not evidence.loop_gain(K, point, margin) < 1:
+            if not evidence.loop_gain(K, radius * point, margin) < 1:
                 return False
         self.gain, self._suspected_since = K, None
         return True

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from deepo_ros.core.covariance import Covariances
+from deepo_ros.core.descent import halved, identity, is_surely_lower
 from deepo_ros.core.errors import ExcitationError, StabilizationError
 from deepo_ros.core.layout import Layout
 from deepo_ros.core.lqr import lqr_cost, lqr_gain
@@ -32,7 +33,9 @@ NO_STABILISING_GAIN = (
 
 # Exact line searches zigzag down a narrow valley. Stopping a little short breaks the pattern.
 _RELAXATION = 0.9
-_MOST_HALVINGS = 12
+# M and Sigma only shape an `auto` step, and barely move from one sample to the next. They are
+# reused for this many steps, as long as each step can be proved to lower the cost with them.
+_MOST_REUSES = 16
 _MOST_NEWTON_STEPS = 100
 _SAMPLES_BETWEEN_FAILED_SOLVES = 20
 
@@ -50,7 +53,7 @@ class Learner:
         self.step_size: float | str = "auto"
         self.direction = "gradient"
         self.problem = ""
-        self._identity = np.eye(layout.columns)
+        self._reuses = 0
         self._fit: Regression | None = None
         self._fitted: Array | None = None
         self._last_command: list[float] = []
@@ -84,7 +87,7 @@ class Learner:
     def model(self, fit: Regression) -> tuple[Array, Array]:
         """Return A and B such that the closed loop on the data is F = A + BK."""
         m, theta = self.layout.m, fit.theta
-        return self.layout.embed(theta[:-m].T, theta[-m:].T)
+        return self.layout.embed(theta[:-m].T.copy(), theta[-m:].T.copy())
 
     def cost(self, K: Array) -> float:
         """Return J, the cost of K on the data: inf if unstable, nan without excitation."""
@@ -156,39 +159,31 @@ class Learner:
         E = RK + BP.dot(F)
         H = R + BP.dot(B)
 
+        auto = isinstance(step_size, str)
         if newton:
             D = _solve(H, E)
-            if isinstance(step_size, str):
-                # Policy iteration, which is known to keep stability and lower the cost.
-                return K - D
-            return self._descend(F, B, E, D, E, 2 * step_size, best=1.0)
+            # The whole step is policy iteration, which keeps stability and lowers the cost.
+            return K - D if auto else K - halved(F, B, E, D, E, 2 * float(step_size), 1.0) * D
 
-        Sigma = state_covariance(powers, self._identity)
-        N = fit.null_basis()
-        half_gradient = E.dot(Sigma)
-        D = _solve(N.T.dot(N), half_gradient)
-        HD = H.dot(D)
-        best = np.vdot(D, half_gradient) / np.vdot(HD, D.dot(Sigma))
-        alpha = _RELAXATION * best if isinstance(step_size, str) else 2 * step_size
-        return self._descend(F, B, E, D, HD, alpha, best)
-
-    def _descend(
-        self, F: Array, B: Array, E: Array, D: Array, HD: Array, alpha: float, best: float
-    ) -> Array:
-        """Return K - alpha D, with alpha halved until the cost on the data does not rise."""
+        if not auto or self._reuses == 0:
+            N = fit.null_basis()
+            self._M = _solve(N.T.dot(N), identity(len(K)))
+            self._Sigma = state_covariance(powers, identity(len(F)))
+            self._reuses = _MOST_REUSES
+        self._reuses -= 1
+        half_gradient = E.dot(self._Sigma)
+        D = self._M.dot(half_gradient)
+        HD, D_Sigma = H.dot(D), D.dot(self._Sigma)
+        best = float(np.vdot(D, half_gradient) / np.vdot(HD, D_Sigma))
         if not 0 < best < math.inf:
-            return self.gain
-        for _ in range(_MOST_HALVINGS):
-            change = alpha * D
-            powers = stable_powers(F - B.dot(change))
-            if powers is not None:
-                # The exact fall in cost, free of the cancellation in a difference of costs.
-                Sigma = state_covariance(powers, self._identity)
-                if np.vdot(E - (alpha / 2) * HD, change.dot(Sigma)) >= 0:
-                    return self.gain - change
-            # An enormous step skips the halvings that would leave it far beyond the best.
-            alpha = math.ldexp(alpha, -max(1, math.frexp(alpha / best)[1] - 3))
-        return self.gain
+            self._reuses = 0
+            return K
+        alpha = _RELAXATION * best if auto else 2 * float(step_size)
+        K_new = K - alpha * D
+        if is_surely_lower(A + B.dot(K_new), E - (alpha / 2) * HD, D, D_Sigma, self._Sigma):
+            return K_new
+        self._reuses = 0
+        return K - halved(F, B, E, D, HD, alpha, best) * D
 
     def _stabilise(self, A: Array, B: Array) -> None:
         try:
@@ -200,4 +195,4 @@ class Learner:
 def _solve(H: Array, E: Array) -> Array:
     """Return H^-1 E for a positive definite H, or no direction if rounding has spoilt H."""
     _, D, failed = dposv(H, E)
-    return np.zeros_like(E) if failed else D
+    return np.zeros_like(E) if failed else np.ascontiguousarray(D)

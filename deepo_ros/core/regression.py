@@ -8,7 +8,7 @@ are read off the triangular factor.
 import math
 
 import numpy as np
-from scipy.linalg.blas import ddot, dtrsv
+from scipy.linalg.blas import ddot, dtrsm, dtrsv
 from scipy.linalg.lapack import dtrtri, dtrtrs
 from scipy.special import fdtrc
 
@@ -70,7 +70,8 @@ class Regression:
     def theta(self) -> Array:
         """Regressors x outputs: the outputs are theta' regressors. Needs excitation."""
         if self._theta is None:
-            self._theta = self.inverse_root.dot(self._regular[self._first : self._end, self._end :])
+            T, rows = self._regular, slice(self._first, self._end)
+            self._theta = dtrsm(1.0, T[rows, rows], T[rows, self._end :])
         return self._theta
 
     def null_basis(self) -> Array:
@@ -91,18 +92,24 @@ class Regression:
         weakest = np.linalg.svd(self._exact[self._inputs, self._inputs], compute_uv=False)[-1]
         return float(weakest) / math.sqrt(self.weight or 1.0)
 
-    def plausibility(self, row: Array) -> float:
-        """Return the chance of a prediction error as large as that of this padded row."""
+    def plausibility(self, row: Array, most_leverage: float = math.inf) -> float:
+        """Return the chance of a prediction error as large as that of this padded row.
+
+        A row far from the data is excused a larger error, up to `most_leverage` in variance.
+        """
         outputs = len(row) - self._end
         if not self.excited or self.dof < outputs:
             return 1.0
         whitened = dtrsv(self._regular, row, trans=1)
         known, error = whitened[: self._end], whitened[self._end :]
-        ratio = self._share * ddot(error, error) / (1 + self._share * ddot(known, known))
+        leverage = min(self._share * ddot(known, known), most_leverage)
+        ratio = self._share * ddot(error, error) / (1 + leverage)
         spare = self.dof - outputs + 1
         # Hotelling's T-squared. Most rows are near its mean, where the exact chance is of no use.
         statistic = ratio * spare / outputs
-        return 1.0 if statistic < 1.5 else float(np.nan_to_num(fdtrc(outputs, spare, statistic)))
+        if statistic < 2:
+            return 1.0
+        return float(fdtrc(outputs, spare, statistic)) if statistic < math.inf else 0.0
 
     def effect(self, last: int) -> tuple[float, float]:
         """Test whether the `last` regressors help to predict, beyond those before them.

@@ -20,6 +20,10 @@ class Regulator:
     wherever the reference goes.
     """
 
+    # True periods in a row up to the newest sample, and samples lost just before the coming one.
+    _unbroken: int
+    _missed: int
+
     def __init__(self, layout: Layout, settings: Settings) -> None:
         self._layout = layout
         self._settings = settings

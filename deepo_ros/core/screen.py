@@ -12,6 +12,8 @@ from deepo_ros.core.values import Array
 _IMPLAUSIBLE = 1e-7
 # Surprises, beyond those that one bad sample explains, that make a lasting change.
 _PATIENCE = 4
+# An early row far outside the later data cannot be checked, and would outweigh it for ever.
+_MOST_LEVERAGE = 30.0
 
 
 class Verdict(Enum):
@@ -81,7 +83,8 @@ class Screen:
         data = Covariances(learner.data.width, learner.data.centred)
         data.add(np.concatenate(second))
         fit = Regression(data, learner.layout.m, learner.layout.n)
-        sound = [row for row in first if fit.plausibility(row[0]) >= _IMPLAUSIBLE]
+        bad = [fit.plausibility(row[0], _MOST_LEVERAGE) < _IMPLAUSIBLE for row in first]
+        sound = [r for k, r in enumerate(first, 1) if not any(bad[max(0, k - self._span) : k])]
         if len(sound) == len(first):
             self._young = None
             return Verdict.LEARNT

@@ -9,6 +9,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from deepo_ros.core.covariance import Covariances
 from deepo_ros.core.evidence import Evidence
@@ -27,7 +28,7 @@ _NEGLIGIBLE = 0.02
 # What the oldest sample still explains is a sign of the bias left in the longer model. This
 # share of it counts as an error that no amount of data shrinks.
 _BIAS = 0.15
-_BATCH = 128
+_BATCH = 64
 
 
 class Witness:
@@ -117,7 +118,7 @@ class Witness:
         errors = fit.error_root() * math.sqrt(1 + _BIAS * unexplained * fit.dof)
         return Evidence(A, B, columns.T @ Q @ columns, R, root, errors, fit.dof, columns)
 
-    def _absorb(self, rows: Array, ends: Array) -> None:
+    def _absorb(self, rows: Array, ends: NDArray[np.intp]) -> None:
         if len(ends):
             n, oldest, now = self._layout.n, rows[:, self._oldest], rows[ends]
             older = [oldest[ends - lag] for lag in range(1, self._lags + 1)]
