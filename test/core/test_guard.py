@@ -1,0 +1,143 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from closed_loop import CART, LAPLACIAN, STABLE, Truth, noisy, run
+
+from deepo_ros.studies.benchmarks.plants import count
+from deepo_ros.studies.benchmarks.plants_file import read_plants
+from deepo_ros.studies.benchmarks.protocol import Protocol, run_once
+
+PENDULUM = Truth.of([[1.02, 0.1], [0.4, 1.02]], [[0.005], [0.1]])
+DIRECTIONS = ["gradient", "gauss_newton"]
+
+
+def worst_cost(t, trace):
+    return max(t.cost(K) for K in trace.gains) / t.cost(trace.gains[0])
+
+
+def test_the_guard_prevents_the_harm_that_early_data_does():
+    worst = {
+        guard: max(
+            worst_cost(CART, run(CART.controller(guard=guard, seed=s), CART.plant(0.1, s), 100))
+            for s in range(10)
+        )
+        for guard in (False, True)
+    }
+    assert worst[False] == np.inf and worst[True] < 1.5
+
+
+@pytest.mark.parametrize(
+    ("direction", "seeds", "least"), [("gauss_newton", 5, 115), ("gradient", 1, 100 / 5)]
+)
+def test_the_benchmark_plants_are_learnt_without_harm(shared_data, direction, seeds, least):
+    plants = read_plants(shared_data / "plants.json")
+    runs = [run_once(p, direction, seed, Protocol()) for p in plants for seed in range(seeds)]
+    near, harmed, unstable = count(runs)
+    assert (len(plants), harmed, unstable) == (29, 0, 0)
+    assert near >= least
+
+
+@pytest.mark.parametrize("fault", [{"delay": 1}, {"sensor_noise": 0.1}, {"sensor_noise": 1}])
+def test_unstable_benchmark_plants_stay_stable_under_faults_not_declared(shared_data, fault):
+    path = shared_data / "plants.json"
+    unstable = {p["name"] for p in json.loads(path.read_text()) if p["rho_open_loop"] > 1.001}
+    plants = [plant for plant in read_plants(path) if plant.name in unstable]
+    outcomes = [run_once(plant, "gauss_newton", 0, Protocol(**fault)) for plant in plants]
+    assert sum(outcome is not None for outcome in outcomes) > 3
+    assert count(outcomes)[1:] == (0, 0)
+
+
+@pytest.mark.parametrize("states", [1e-3, 1e3, [1e-3, 1, 1e3, 1]])
+@pytest.mark.parametrize("inputs", [1e-3, [1e3, 1e-3]])
+def test_gauss_newton_learns_the_same_controller_in_any_units(states, inputs):
+    t, s, i = STABLE, np.broadcast_to(states, 4), np.broadcast_to(inputs, 2)
+    plain = t.controller(direction="gauss_newton")
+    run(plain, t.plant(), 300)
+    scaled = Truth(t.A * np.outer(s, 1 / s), t.B * np.outer(s, 1 / i), t.Q / s**2, t.R / i**2)
+    controller = scaled.controller(direction="gauss_newton", probing_std=i)
+    run(controller, scaled.plant(0.1 * s), 300)
+    assert t.gap(plain.gain) < 1e-3
+    assert np.allclose(controller.gain * np.outer(1 / i, s), plain.gain, rtol=0, atol=1e-6)
+
+
+def test_learning_the_offset_removes_the_bias_of_the_papers_uniform_noise():
+    def remaining(learn_offset, seed):
+        controller = STABLE.controller(learn_offset=learn_offset, seed=seed)
+        run(controller, STABLE.plant(0.1, seed, noise="uniform"), 2000)
+        return STABLE.gap(controller.gain)
+
+    assert np.median([remaining(False, s) / remaining(True, s) for s in range(3)]) > 10
+
+
+STRANDED = Truth.of([[1.1, 0.3, 0.2], [0, 0.7, 0], [0.1, 0, 0.5]], [[1], [0], [0.3]])
+
+
+@pytest.mark.parametrize("direction", DIRECTIONS)
+@pytest.mark.parametrize("noise_level", [0, 0.02])
+@pytest.mark.parametrize(
+    "t",
+    [LAPLACIAN, replace(PENDULUM, Q=np.diag([1.0, 0])), STRANDED],
+    ids=["plain", "singular Q", "uncontrollable mode"],
+)
+def test_awkward_plants_are_learnt_with_and_without_noise(t, noise_level, direction):
+    controller = t.controller(direction=direction)
+    trace = run(controller, t.plant(noise_level, initial_state=np.ones(len(t.A))), 1000)
+    assert t.gap(controller.gain) < (0.01 if noise_level else 1e-6)
+    assert worst_cost(t, trace) < 1.5
+
+
+def test_a_mode_that_never_moves_does_not_stop_the_rest_from_being_learnt():
+    controller = STRANDED.controller()
+    run(controller, STRANDED.plant(noise_level=0), 300)
+    assert np.allclose(controller.gain[:, [0, 2]], STRANDED.best()[:, [0, 2]], atol=1e-3)
+
+
+def test_a_weight_blind_to_an_integrator_leaves_the_loop_stable():
+    t = replace(CART, Q=np.diag([0.0, 1]))
+    controller = CART.controller(Q=t.Q, direction="gauss_newton")
+    trace = run(controller, t.plant(noise_level=0.003), 2000)
+    assert max(t.radius(K) for K in trace.gains) < 1
+    assert t.cost(controller.gain) < t.cost(trace.gains[0])
+
+
+@pytest.mark.parametrize(
+    ("parameters", "plant", "sensor", "advice"),
+    [
+        ({"probing_std": 0}, {}, 0, "probing_std"),
+        ({"probing_std": 0.01}, {}, 0, "probing_std"),
+        ({}, {"delay": 1}, 0, "input_delay"),
+        ({}, {"noise_level": 0.001}, 0.3, "history"),
+    ],
+)
+def test_when_it_holds_back_it_says_what_would_help(parameters, plant, sensor, advice):
+    controller = PENDULUM.controller(**parameters)
+    trace = run(controller, PENDULUM.plant(**{"noise_level": 0.02} | plant), 600, noisy(sensor))
+    status = controller.status()
+    assert status.phase == "holding" and advice in status.advice
+    assert len(trace.gains) == 1
+
+
+def test_a_slow_gradient_is_answered_with_gauss_newton():
+    controller = LAPLACIAN.controller(step_size=1e-6)
+    run(controller, LAPLACIAN.plant(), 200)
+    assert "gauss_newton" in controller.status().advice
+
+
+def test_the_whiteness_test_tells_sensor_noise_from_process_noise():
+    for sensor, white in ((0, True), (0.2, False)):
+        controller = LAPLACIAN.controller()
+        run(controller, LAPLACIAN.plant(), 1500, noisy(sensor))
+        assert controller.status().white_residuals is white
+
+
+@pytest.mark.parametrize("sensor", [0, 0.01])
+def test_a_robot_with_its_brakes_on_keeps_its_gain(sensor):
+    controller, sense = PENDULUM.controller(forgetting=0.99), noisy(sensor)
+    plant = PENDULUM.plant(noise_level=0.003)
+    run(controller, plant, 400)
+    held = run(controller, Truth.of(0 * plant.A, 0 * plant.B).plant(0), 2000, sense)
+    assert "no effect" in controller.status().advice
+    released = run(controller, plant, 400)
+    assert max(PENDULUM.gap(K) for K in held.gains + released.gains) < 0.05
