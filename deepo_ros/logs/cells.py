@@ -8,7 +8,8 @@ from datetime import date
 
 import numpy as np
 
-from deepo_ros.core.values import LARGEST, Array
+from deepo_ros.core.values import Array
+from deepo_ros.logs.log import LARGEST
 
 _MISSING = re.compile(r"|-+|—|\?|n/?a|null|none|#.*[!?a]|-?nan\(\w*\)|[-+]?∞", re.IGNORECASE)
 _SWITCH = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
@@ -47,7 +48,8 @@ def read_numbers(cells: Sequence[str], mark: str) -> tuple[Array, list[int]]:
         if mark == "," and "." in "".join(cells):
             raise ValueError
         plain = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
-        values = np.array([float(cell or "nan") for cell in plain])
+        filled = plain if all(plain) else [cell or "nan" for cell in plain]
+        values = np.fromiter(map(float, filled), float, len(cells))
     except ValueError:
         values = np.full(len(cells), np.nan)
         for i, cell in enumerate(cells):

@@ -16,7 +16,7 @@ from deepo_ros.logs.log import Indices, Log, LogError, Signal, progress, refuse_
 
 MAX_BYTES = 4_000_000_000
 
-_CHUNK = 10_000
+_CHUNK = 2000
 
 Row = tuple[int, tuple[str, ...]]
 """A line number, and that line's cells in the chosen columns."""
@@ -98,7 +98,7 @@ def _rows(path: Path, dialect: Dialect, chosen: Sequence[int]) -> Iterator[Row]:
     short: list[Row] = []
     try:
         for row in split(lines(), dialect.separator):
-            if not any(map(str.strip, row)):
+            if not (row and row[0].strip()) and not any(map(str.strip, row)):
                 continue
             if short:
                 yield short.pop()

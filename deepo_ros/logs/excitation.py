@@ -12,6 +12,7 @@ from deepo_ros.logs.regression import Lags
 from deepo_ros.logs.sampling import Samples
 
 _ROWS = 10_000
+_JUMPS = 200
 _CONTROLLER_LAGS = 4
 _EXACT = 1e-5
 _COARSEST = 0.25
@@ -73,9 +74,10 @@ def freedom(samples: Samples, j: int) -> Freedom:
 def _freedom(samples: Samples, j: int, lags: Lags) -> Freedom:
     n, signal = samples.n, samples.n + j
     rows = _within_limits(samples, signal, lags)
-    # Of a long log, take care to keep the few rows at which a command steps.
-    moving = rows[samples.values[rows, signal] != samples.values[rows - 1, signal]]
-    rows = np.union1d(regression.spread(rows, _ROWS), regression.spread(moving, _ROWS))
+    # Of a long log, take care to keep the few rows at which a command or a set point steps.
+    jumps = np.abs(samples.values[rows, signal] - samples.values[rows - 1, signal])
+    largest = rows[jumps > np.quantile(jumps, max(1 - _JUMPS / len(rows), 0))]
+    rows = np.union1d(regression.spread(rows, _ROWS, stretches=_ROWS), largest)
     matrix = regression.design(samples, lags, rows)
     signals = np.array(lags.terms(n, samples.m))[:, 0]
     command, known = matrix[:, 1 + j], np.arange(samples.m, len(signals))
@@ -107,7 +109,9 @@ def effect_error(model: Model, j: int) -> float:
 def _within_limits(samples: Samples, signal: int, lags: Lags) -> Indices:
     """Return the rows at which the command is not, and has not just been, at a limit."""
     rows, command = samples.transitions(lags.reach), samples.values[:, signal]
-    limited = (command == command.min()) | (command == command.max())
+    # An extreme that is reached only once is no limit, and may be the log's one step.
+    limits = [end for end in (command.min(), command.max()) if np.count_nonzero(command == end) > 1]
+    limited = np.isin(command, limits)
     free = rows[~limited[rows[:, None] - np.arange(lags.reach + 1)].any(axis=1)]
     enough = len(free) > 5 * lags.size(samples) and len(np.unique(command[free])) >= _LEVELS
     return free if enough else rows

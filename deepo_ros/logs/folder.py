@@ -36,10 +36,9 @@ def check(folder: Path) -> dict[str, str]:
         if os.path.lexists(path):
             digests[name] = _digest(path) if path.is_file() else ""
             if digests[name] not in written:
-                cause = "a controller may have learnt into it" if name == CHECKPOINT else "edited?"
                 raise DeePOError(
-                    f"{path} is not as deepo fit left it ({cause}), so nothing was written; "
-                    "give another --out, or move that file away"
+                    f"{path} is not as deepo fit left it, and may hold your work or a "
+                    "controller's. Nothing was written; give another --out, or move that file away"
                 )
     return digests
 

@@ -13,6 +13,8 @@ from deepo_ros.core.values import Array
 
 MAX_ROWS = 5_000_000
 MAX_VALUES = 100_000_000
+LARGEST = 1e50
+"""A larger number counts as missing. A controller would refuse it."""
 
 Indices = NDArray[np.intp]
 Item = TypeVar("Item")

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
+from scipy.linalg import solve_triangular
 
+from deepo_ros.core.covariance import absorb
 from deepo_ros.core.values import Array
 from deepo_ros.logs.log import Indices, progress
 from deepo_ros.logs.sampling import Samples
@@ -16,7 +17,7 @@ from deepo_ros.logs.sampling import Samples
 FLOOR = 1e-7
 """Variations smaller than this part of a signal's own count as rounding."""
 
-_CHUNK_VALUES = 1_000_000
+_CHUNK_ROWS = 4096
 
 
 @dataclass(frozen=True)
@@ -44,33 +45,32 @@ class Lags:
 
 def design(samples: Samples, lags: Lags, rows: Indices) -> Array:
     """Return the regressors at `rows`, followed by the next states."""
-    terms = lags.terms(samples.n, samples.m) + [(i, -1) for i in range(samples.n)]
-    signal, back = np.array(terms).T
-    matrix = np.ones((len(rows), 1 + len(terms)), order="F")
-    lagged = samples.values[rows[:, None] - back, signal]
-    matrix[:, 1:] = (lagged - samples.mean[signal]) / samples.scale[signal]
-    return matrix
+    n, width = samples.n, len(samples.names)
+    signal, back = np.array(lags.terms(n, samples.m) + [(i, -1) for i in range(n)]).T
+    # Built transposed, so that each column is one gather and LAPACK needs no copy.
+    columns = np.ones((1 + len(signal), len(rows)))
+    flat, starts = samples.values.ravel(), rows * width
+    for column, i, k in zip(columns[1:], signal, back, strict=True):
+        column[:] = (flat.take(starts + (i - k * width)) - samples.mean[i]) / samples.scale[i]
+    return columns.T
 
 
 def chunks(samples: Samples, lags: Lags, rows: Indices, task: str) -> Iterator[Array]:
     """Yield the design matrix a part at a time."""
-    size = _CHUNK_VALUES // lags.size(samples)
-    for start in progress(range(0, len(rows), size), task):
-        yield design(samples, lags, rows[start : start + size])
+    for start in progress(range(0, len(rows), _CHUNK_ROWS), task):
+        yield design(samples, lags, rows[start : start + _CHUNK_ROWS])
 
 
-def triangle(*blocks: Array) -> Array:
-    """Return the square upper triangle R with RᵀR = AᵀA, for the blocks stacked as A."""
-    width = blocks[0].shape[1]
-    R = qr(np.vstack(blocks), mode="r", overwrite_a=True, check_finite=False)[0][:width]
-    return np.vstack([R, np.zeros((width - len(R), width))])
+def triangle(matrix: Array) -> Array:
+    """Return the square upper triangle R with RᵀR = AᵀA, for the matrix A."""
+    return absorb(np.zeros((matrix.shape[1], matrix.shape[1])), matrix)
 
 
 def factor(samples: Samples, lags: Lags, rows: Indices) -> Array:
     """Return the triangle of the design matrix, kept invertible where regressors repeat."""
     R = FLOOR * np.sqrt(len(rows)) * np.eye(lags.size(samples) + samples.n)
     for chunk in chunks(samples, lags, rows, "fitting"):
-        R = triangle(R, chunk)
+        R = absorb(R, chunk)
     return R
 
 

@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from deepo_ros.core.values import LARGEST, Array
+from deepo_ros.core.values import Array
 from deepo_ros.logs.alignment import align
-from deepo_ros.logs.log import Indices, Log, LogError
+from deepo_ros.logs.log import LARGEST, Indices, Log, LogError
 
+_SLOW, _SLOWEST = 1.5, 1e5
 _WILD = 100.0
 """A value this many times a signal's usual range from its median is a glitch."""
 
@@ -114,6 +115,11 @@ def _period(intervals: Array, notes: list[str]) -> tuple[float, NDArray[np.bool_
     jitter = 1.48 * np.median(np.abs(forward / usual - 1))
     regular = (intervals > 0) & (np.abs(intervals / usual - 1) <= max(0.5, 3 * jitter) + 1e-6)
     period = float(intervals[regular].mean())
+    if period > _SLOW:
+        doubt = f"sample period is {period:g} s; if the times are not in seconds, give --time-unit"
+        if period > _SLOWEST:
+            raise LogError(f"its {doubt}")
+        notes.append(f"The {doubt}.")
     if jitter > 0.1:
         notes.append(f"The sampling is uneven: the period varies by about {jitter:.0%}.")
     if not regular.all():

@@ -116,7 +116,7 @@ def _held_out_errors(
     n, full = samples.n, Lags(reach, 0)
     fold = np.arange(len(rows)) * _FOLDS * _STRETCHES // len(rows) % _FOLDS
     tests = [regression.factor(samples, full, rows[fold == k]) for k in range(_FOLDS)]
-    trains = [regression.triangle(*tests[:k], *tests[k + 1 :]) for k in range(_FOLDS)]
+    trains = [regression.triangle(np.vstack(tests[:k] + tests[k + 1 :])) for k in range(_FOLDS)]
     column = {term: i for i, term in enumerate(full.terms(n, samples.m), 1)}
     errors: dict[Lags, Array] = {}
     for d in progress(range(reach + 1) if delay is None else [delay], "comparing"):

@@ -160,6 +160,13 @@ def test_feedback_with_a_moving_set_point_is_fitted():
     assert_optimal(fitted(*simulate(policy=policy))[0])
 
 
+def test_one_change_of_set_point_in_a_long_log_is_not_overlooked():
+    def policy(x, t, random):
+        return FEEDBACK @ (x - [t > 15_004, 0])
+
+    assert_optimal(fitted(*simulate(policy=policy, samples=30_000))[0])
+
+
 @pytest.mark.parametrize(
     ("plant", "policy", "cause"),
     [

@@ -95,6 +95,12 @@ def test_jitter_does_not_split_the_log():
     assert "uneven" in notes
 
 
+def test_times_that_can_hardly_be_seconds_are_questioned():
+    assert "--time-unit" in sampled([signal(10 * STEPS)], signal(10 * STEPS))[1]
+    with pytest.raises(LogError, match="--time-unit"):
+        sampled([signal(1e7 * STEPS)], signal(1e7 * STEPS))
+
+
 def test_from_and_to_count_from_the_start_of_the_log():
     samples, _ = sampled([signal(STEPS + 1000)], signal(STEPS + 1000), 10, 20)
     assert samples.values[:, 0].tolist() == list(range(1010, 1021))
