@@ -19,7 +19,7 @@ ROS = [
     "ros-std-msgs",
     "ros-std-srvs",
 ]
-TOOLS = ["matplotlib", "tqdm", "rosbags"]
+TOOLS = ["matplotlib", "tqdm", "rosbags>=0.11"]
 PAPER = [*TOOLS, "cvxpy>=1.4"]
 
 

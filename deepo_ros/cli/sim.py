@@ -59,7 +59,8 @@ def run(arguments: argparse.Namespace) -> int:
 
         pace = "in lockstep" if scenario.plant.lockstep else f"at {1 / scenario.plant.period:g} Hz"
         say(f"Running {scenario.name} as two ROS 2 nodes {pace}")
-        parameters[CONTROLLER]["autostart"] = True
+        # The plant falls silent only when the run is over, which needs no warning.
+        parameters[CONTROLLER] |= {"autostart": True, "state_timeout": 0.0}
         result = run_processes(parameters)
     else:
         if not arguments.no_ros:

@@ -1,6 +1,9 @@
 """The `linear_plant` node: it connects a Simulation to topics."""
 
+from contextlib import suppress
+
 import numpy as np
+from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64, Float64MultiArray
@@ -23,6 +26,7 @@ GAP_QOS = QoSProfile(depth=4000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 _DEPTH = 100
 _LOG_PERIOD = 1.0
+_DELIVERY_WAIT = 1
 _LEAST_INTERVAL = 0.7
 
 
@@ -52,9 +56,12 @@ class PlantNode(Node):
             self._timer = steady_timer(self, settings.period, self._on_clock)
 
     def close(self, failed: bool) -> None:
-        """Log where the run ended."""
+        """Log where the run ended, and let the last gaps out."""
         if self._simulation.samples and not failed:
             self._log()
+        # Not every middleware can tell when the last gaps have reached their listeners.
+        with suppress(RuntimeError):
+            self._gaps.wait_for_all_acked(Duration(seconds=_DELIVERY_WAIT))
 
     def _on_clock(self) -> None:
         if self._command is not None:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from rcl_interfaces.srv import ListParameters
 from rclpy.node import Node
 from std_msgs.msg import Float64, Float64MultiArray
 
@@ -12,36 +13,62 @@ from deepo_ros.nodes.plant import GAIN_QOS, GAIN_TOPIC, GAP_QOS
 from deepo_ros.sim.loop import Run
 from deepo_ros.sim.scenario import CONTROLLER, PLANT
 
-_PLANT_MODULE = "deepo_ros.nodes.plant_main"
+_MODULES = {PLANT: "deepo_ros.nodes.plant_main", CONTROLLER: CONTROLLER_MODULE}
 _POLL = 0.1
+_QUIET_POLLS = 8
 
 
 def run_processes(parameters: dict[str, dict[str, Any]]) -> Run:
     """Run until the plant has made its `samples`, or raise DeePOError if a node ends first."""
     gaps: list[Float64] = []
     gains: list[Float64MultiArray] = []
-    with (
-        parent_node("listener") as node,
-        _started(node, PLANT, _PLANT_MODULE, parameters[PLANT]) as plant,
-        _started(node, CONTROLLER, CONTROLLER_MODULE, parameters[CONTROLLER]) as controller,
-    ):
+    with parent_node("listener") as node, _started(node, PLANT, parameters) as plant:
         node.create_subscription(Float64, f"{PLANT}/optimality_gap", gaps.append, GAP_QOS)
         node.create_subscription(Float64MultiArray, GAIN_TOPIC, gains.append, GAIN_QOS)
-        heard = 0
-        # The listener may be behind when the plant ends, so it goes on until nothing more comes.
-        while plant.poll() is None or not gains or heard < len(gaps) + len(gains):
-            if plant.returncode:
-                raise DeePOError(f"{PLANT} ended with status {plant.returncode}")
-            if controller.poll() is not None:
-                raise DeePOError(f"{CONTROLLER} ended early, with status {controller.returncode}")
-            heard = len(gaps) + len(gains)
-            node.executor.spin_once(timeout_sec=_POLL)
+        _meet_plant(node, plant)
+        with _started(node, CONTROLLER, parameters) as controller:
+            quiet = 0
+            # The listener may be behind when the plant ends, so it goes on until nothing comes.
+            while quiet < _QUIET_POLLS:
+                if plant.returncode:
+                    _require_running(PLANT, plant)
+                _require_running(CONTROLLER, controller)
+                heard = len(gaps) + len(gains)
+                node.executor.spin_once(timeout_sec=_POLL)
+                busy = plant.poll() is None or not gains or heard < len(gaps) + len(gains)
+                quiet = 0 if busy else quiet + 1
     samples, inputs = int(parameters[PLANT]["samples"]), int(parameters[PLANT]["input_dim"])
     # The plant publishes one gap for each sample from the time that it first hears a gain.
     padded = np.r_[np.full(samples, np.nan), [gap.data for gap in gaps]]
     return Run(padded[-samples:], np.reshape(gains[-1].data, (inputs, -1)))
 
 
-def _started(parent: Node, name: str, module: str, parameters: dict[str, Any]) -> Any:
-    log_format = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": f"{name}: {{message}}"}
-    return child_node(module, parameters, parent.get_namespace(), **log_format)
+def _started(parent: Node, name: str, parameters: dict[str, dict[str, Any]]) -> Any:
+    return child_node(
+        _MODULES[name],
+        parameters[name],
+        parent.get_namespace(),
+        RCUTILS_CONSOLE_OUTPUT_FORMAT=f"{name}: {{message}}",
+        # The nodes call each other until discovery is done, and expect to lose replies.
+        PYTHONWARNINGS="ignore:failed to send response",
+    )
+
+
+def _meet_plant(node: Node, plant: Any) -> None:
+    """Wait for any reply, which shows that the plant has discovered the listener.
+
+    A lockstep run could otherwise be over before discovery is.
+    """
+    client = node.create_client(ListParameters, f"{PLANT}/list_parameters")
+    replies: list[Any] = []
+    while not any(reply.done() for reply in replies):
+        _require_running(PLANT, plant)
+        if client.service_is_ready():
+            replies.append(client.call_async(ListParameters.Request()))
+        node.executor.spin_once(timeout_sec=_POLL)
+    node.destroy_client(client)
+
+
+def _require_running(name: str, process: Any) -> None:
+    if process.poll() is not None:
+        raise DeePOError(f"{name} ended early, with status {process.returncode}")

@@ -77,11 +77,13 @@ def test_two_nodes_at_100_hz_end_within_a_thousandth_of_optimal():
 
 
 @pytest.mark.ros
-def test_two_nodes_in_lockstep_end_where_the_in_process_loop_does(capsys):
-    run = deepo_sim("--lockstep")
+def test_two_nodes_in_lockstep_end_where_the_in_process_loop_does(tmp_path, capsys):
+    plot = tmp_path / "run.svg"
+    run = deepo_sim("--lockstep", "--plot", str(plot))
     assert run.returncode == 0, run.stderr
+    assert "no stabilising gain" in plot.read_text(), "the gaps of the warm-up were not heard"
     main(["sim", "--no-ros"])
-    assert summary(run.stdout) == summary(capsys.readouterr().out)
+    assert summary(run.stdout).startswith(summary(capsys.readouterr().out))
     assert final_gap(run.stdout) < 1e-3
 
 

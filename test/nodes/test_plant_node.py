@@ -18,10 +18,23 @@ INTEGRATOR = {"state_dim": 1, "input_dim": 1, "A": 1.0, "B": 1.0, "initial_state
 LOCKSTEP = ("-p", "sample_period:=0", "-p", "state_timeout:=0")
 
 
+def wait_until_discovered(rig):
+    """A reply shows that the plant knows the rig's topics. Until it does, replies are lost."""
+    replies = []
+
+    def answered():
+        replies.append(rig.request("linear_plant/list_parameters", ListParameters))
+        rig.spin(0.1)
+        return any(reply.done() for reply in replies)
+
+    rig.until(answered, "the plant to discover the rig")
+
+
 def test_in_real_time_it_waits_for_a_command_and_then_holds_it(rig):
     states = rig.listen("state")
     plant = rig.start(PLANT, INTEGRATOR)
     commands = rig.publisher("command")
+    wait_until_discovered(rig)
     rig.until(lambda: len(states) > 5 and "waiting for a command" in plant.log)
     assert {state.data[0] for state in states} == {5.0}
 
@@ -72,8 +85,7 @@ def test_lockstep_repeats_the_in_process_run_whichever_node_starts_first(rig, fi
         controller = rig.controller(LAPLACIAN, *LOCKSTEP, "-p", "autostart:=false")
         assert controller.state() == "unconfigured"
     rig.start(PLANT, LAPLACIAN, "-p", "lockstep:=true")
-    # A reply shows that the plant has discovered this listener, which so misses no state.
-    rig.call("linear_plant/list_parameters", ListParameters)
+    wait_until_discovered(rig)
     if first == "controller":
         assert controller.transition("configure")
         assert controller.transition("activate")
