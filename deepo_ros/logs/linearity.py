@@ -21,8 +21,9 @@ _FALSE_ALARM = 1e-5
 class Departure:
     """What a linear model misses along one signal.
 
-    `size` is its root mean square as a part of that of the commands' effect. It is largest while
-    the signal is between `low` and `high`, which it is around `time`.
+    `size` is its root mean square as a part of the commands' effect or, if that is more, as a
+    part of one state's predicted motion. It is largest while the signal is between `low` and
+    `high`, which it is around `time`.
     """
 
     size: float
@@ -43,7 +44,11 @@ def largest_departure(model: Model) -> Departure | None:
     linear = _basis(regressors)
     errors = _beyond(linear, matrix[:, size:]) @ whiten
     commands = 1 + np.flatnonzero(model.signals >= s.n)
-    effect = np.sqrt((regressors[:, commands] @ model.theta[commands] @ whiten).var(axis=0).sum())
+    driven = regressors[:, commands] @ model.theta[commands]
+    effect = np.sqrt((driven @ whiten).var(axis=0).sum()) + 1e-12
+    # Strong commands on one state must not excuse what is missed of another.
+    change = regressors @ model.theta - regressors[:, 1 + s.m : 1 + s.m + s.n]
+    motion = np.maximum(change.std(axis=0), driven.std(axis=0)) + 1e-12
 
     present = np.hstack([s.values[rows, : s.n], s.values[rows - model.lags.delay, s.n :]])
     scaled = (present - s.mean) / s.scale
@@ -55,7 +60,8 @@ def largest_departure(model: Model) -> Departure | None:
             if curve is not None:
                 missed = (curve**2).sum(axis=1)
                 where = _where(present[:, i], missed, s.times[rows])
-                ratio = np.sqrt(missed.mean()) / max(effect, 1e-12)
+                by_state = (curve @ model.noise_root).std(axis=0) / motion
+                ratio = max(np.sqrt(missed.mean()) / effect, by_state.max())
                 found.append(Departure(float(ratio), s.names[i], *where))
     return max(found, key=lambda departure: departure.size, default=None)
 

@@ -13,8 +13,8 @@ from deepo_ros.logs.log import progress
 from deepo_ros.logs.model import Model
 from deepo_ros.logs.sampling import Samples
 
-LINEAR_ENOUGH = 0.25
-"""The largest departure from linear that is accepted, as a part of the commands' effect."""
+LINEAR_ENOUGH = 0.3
+"""The largest departure from linear that is accepted, as `Departure.size` measures it."""
 
 LARGEST_EFFECT_ERROR = 0.2
 """The largest standard error of a command's effect that is accepted, as a part of that effect."""
@@ -97,7 +97,7 @@ def on_fit(
         return Verdict(
             Kind.UNEXCITED,
             f"The effect of {samples.names[samples.n + weakest]} does not stand out from the "
-            f"noise; {freedoms[weakest].after_all:.1%} of its variation is new, and the rest "
+            f"noise; {min(freedoms[weakest].after_all, 1):.1%} of its variation is new, and the rest "
             "follows from feedback or from its own past. Check that it is the command that "
             "acts, and record for longer or with more probing.",
         )
@@ -153,6 +153,6 @@ def describe(departure: Departure, samples: Samples) -> str:
     d = departure
     when = f"{d.time:.1f} s" if samples.period else f"row {d.time:.0f}"
     return (
-        f"The plant departs from a linear model by {d.size:.0%} of the commands' effect, most "
-        f"where {d.signal} is between {d.low:.4g} and {d.high:.4g}, as at {when}."
+        f"The plant departs from a linear model by {d.size:.0%}, most where {d.signal} is "
+        f"between {d.low:.4g} and {d.high:.4g}, as at {when}."
     )

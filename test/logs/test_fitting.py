@@ -208,6 +208,15 @@ def test_a_wall_is_found_where_it_is():
     assert 0.1 < float(low) < 0.4 < float(high)
 
 
+def test_a_linear_axis_does_not_hide_one_that_is_not():
+    def axes(x, u):
+        return np.array([0.9 * x[0], 0.9 * math.sin(2 * x[1])]) + u
+
+    fit, _ = fitted(*simulate(axes, lambda x, t, random: random.standard_normal(2)))
+    assert fit.verdict.kind is Kind.NONLINEAR
+    assert "where x1" in fit.verdict.reason
+
+
 def test_a_dead_zone_is_blamed_on_the_command():
     fit, _ = fitted(*simulate(lambda x, u: spring(x, u - np.clip(u, -1, 1))))
     assert fit.verdict.kind is Kind.NONLINEAR
