@@ -24,10 +24,8 @@ _RUNAWAY_GROWTH = 1e3
 _FAINT = 4.0
 _NO_EFFECT = 1e-3
 _FRACTIONS = (1.0, 0.5, 0.25, 0.125)
-# Relative differences in cost: one worth a change of gain, and one that sends the gain back to
-# the first.
+# A smaller relative fall in cost is not worth a change of gain.
 _WORTHWHILE = 1e-8
-_RETREAT = 0.1
 # Reviews begin at least this many samples apart. As the data grows they wait for this share of
 # new data, but no more than this many periods.
 _PERIOD = 10
@@ -116,9 +114,8 @@ class Guard:
         self._urgent = growth > 1 or (self._urgent and not tested)
         if growth > 1:
             self.hold = Hold.UNSTABLE
-            if chance < _NO_EFFECT and evidence.cost(target) < math.inf:
-                # It need only be likely to slow the growth; later reviews see to the rest.
-                yield from self._adopt(evidence, target, _RESCUE_MARGIN, (1 + growth) / 2)
+            if chance < _NO_EFFECT:
+                yield from self._rescue(evidence, target, growth)
         elif chance >= _NO_EFFECT:
             self.hold = Hold.NO_EFFECT
         elif not tested:
@@ -128,10 +125,6 @@ class Guard:
             margin = evidence.widened(_MARGIN) * math.sqrt(1 + _FAINT / strength)
             arrived = yield from self._follow(evidence, target, cost, margin)
             self.hold = Hold.NONE if arrived else Hold.UNCERTAIN if self.white else Hold.COLOURED
-        if not self.white and self.first_gain is not None and self.first_gain is not self.gain:
-            yield
-            if evidence.cost(self.first_gain) < (1 - _RETREAT) * evidence.cost(self.gain):
-                self.gain = self.first_gain
 
     def _weigh(self, fit: Regression) -> Generator[None, None, tuple[Evidence, bool]]:
         """Test the residuals. Return the model to judge by, and whether they could be tested."""
@@ -159,6 +152,17 @@ class Guard:
             self._suspected_since = self._clock
         watched = span + self._clock - self._suspected_since
         return growth if watched * math.log(growth) > math.log(_RUNAWAY_GROWTH) else 1.0
+
+    def _rescue(self, evidence: Evidence, target: Array, growth: float) -> Iterator[None]:
+        """Take the learner's gain, or else the first, if it is likely to slow the growth.
+
+        Later reviews see to the rest.
+        """
+        for K in (target, self.first_gain):
+            if K is None or evidence.cost(K) == math.inf:
+                continue
+            if (yield from self._adopt(evidence, K, _RESCUE_MARGIN, (1 + growth) / 2)):
+                return
 
     def _follow(
         self, evidence: Evidence, target: Array, cost: float, margin: float

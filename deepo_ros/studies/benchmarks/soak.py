@@ -10,7 +10,6 @@ from tqdm import tqdm
 from deepo_ros.core import values
 from deepo_ros.core.controller import Controller
 from deepo_ros.core.lqr import lqr_cost, lqr_gain
-from deepo_ros.core.values import Array
 from deepo_ros.studies.benchmarks.memory import MOST_GROWTH_MB, resident_mb
 from deepo_ros.studies.benchmarks.random_plant import stable_plant
 from deepo_ros.studies.benchmarks.table import print_table
@@ -82,7 +81,7 @@ def soak(samples: int, forgetting: float) -> Soak:
         if block % max(blocks // _READINGS, 1) == 0:
             memory.append(resident_mb(os.getpid()))
 
-    AB: Array = np.linalg.solve(sums[:-_N, :-_N], sums[:-_N, -_N:]).T
+    AB = np.linalg.solve(sums[:-_N, :-_N], sums[:-_N, -_N:]).T.astype(float)
     batch = AB[:, 1 : 1 + _N], AB[:, 1 + _N :], np.eye(_N), np.eye(_M)
     true = plant.A, plant.B, np.eye(_N), np.eye(_M)
     return Soak(
