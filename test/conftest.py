@@ -40,17 +40,12 @@ def _require_rclpy():
     )
 
 
-class Module(pytest.Module):
-    """A test module that, without rclpy, is not imported if it is marked `ros` as a whole."""
-
-    def collect(self):
-        if not find_spec("rclpy") and "pytestmark = pytest.mark.ros" in self.path.read_text():
-            _require_rclpy()
-        return super().collect()
-
-
-def pytest_pycollect_makemodule(module_path, parent):
-    return Module.from_parent(parent, path=module_path)
+def pytest_collectstart(collector):
+    """Without rclpy, do not import a module that is marked `ros` as a whole."""
+    if isinstance(collector, pytest.Module) and not find_spec("rclpy"):
+        source = (collector.config.rootpath / collector.nodeid).read_bytes()
+        if b"pytestmark = pytest.mark.ros" in source:
+            collector.collect = _require_rclpy
 
 
 def pytest_runtest_setup(item):
