@@ -97,8 +97,8 @@ def on_fit(
         return Verdict(
             Kind.UNEXCITED,
             f"The effect of {samples.names[samples.n + weakest]} does not stand out from the "
-            f"noise; {min(freedoms[weakest].after_all, 1):.1%} of its variation is new, and the rest "
-            "follows from feedback or from its own past. Check that it is the command that "
+            f"noise; {min(freedoms[weakest].after_all, 1):.1%} of its variation is new, and the "
+            "rest follows from feedback or from its own past. Check that it is the command that "
             "acts, and record for longer or with more probing.",
         )
     if gain is not None and referee.radius(gain, model.lags) >= 1:

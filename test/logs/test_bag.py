@@ -6,8 +6,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from rosbags.rosbag2 import StoragePlugin
-from written_bags import array, joints, message, write_bag
+from written_bags import MCAP, SQLITE, array, joints, message, write_bag
 
 from deepo_ros.core.errors import DeePOError
 from deepo_ros.logs.bag import read_bag
@@ -25,7 +24,7 @@ def rows(path, states=("/state",), commands=("/command",)):
     return sample(read_bag(path, states, commands), 0, math.inf, []).values.tolist()
 
 
-@pytest.mark.parametrize("storage", [StoragePlugin.MCAP, StoragePlugin.SQLITE3])
+@pytest.mark.parametrize("storage", [MCAP, SQLITE])
 def test_a_folder_its_file_and_a_folder_without_metadata_read_alike(tmp_path, storage):
     bag = write_bag(tmp_path / "bag", loop(), storage)
     expected = [[k, 2 * k, -k] for k in STEPS]
@@ -36,7 +35,7 @@ def test_a_folder_its_file_and_a_folder_without_metadata_read_alike(tmp_path, st
 
 
 def test_a_bag_without_definitions_uses_the_standard_types(tmp_path):
-    bag = write_bag(tmp_path / "bag", loop(), StoragePlugin.SQLITE3)
+    bag = write_bag(tmp_path / "bag", loop(), SQLITE)
     with closing(sqlite3.connect(next(bag.glob("*.db3")))) as database, database:
         database.execute("DROP TABLE message_definitions")
         database.execute("UPDATE schema SET schema_version = 3")
@@ -101,7 +100,7 @@ def test_wrong_signals_are_refused_with_what_exists(tmp_path, states, commands, 
         rows(write_bag(tmp_path / "bag", loop()), states, commands)
 
 
-@pytest.mark.parametrize("storage", [StoragePlugin.MCAP, StoragePlugin.SQLITE3])
+@pytest.mark.parametrize("storage", [MCAP, SQLITE])
 def test_a_damaged_bag_is_refused(tmp_path, storage):
     bag = write_bag(tmp_path / "bag", loop(), storage)
     file = next(bag.glob("bag*"))

@@ -1,10 +1,14 @@
 """Bags written with rosbags, as `ros2 bag record` leaves them."""
 
 import numpy as np
-from rosbags.rosbag2 import StoragePlugin, Writer
-from rosbags.typesys import Stores, get_typestore
+import pytest
 
-STORE = get_typestore(Stores.ROS2_HUMBLE)
+ABSENT = "rosbags is not installed: it comes with the tools extra"
+rosbag2 = pytest.importorskip("rosbags.rosbag2", reason=ABSENT)
+typesys = pytest.importorskip("rosbags.typesys", reason=ABSENT)
+
+MCAP, SQLITE = rosbag2.StoragePlugin.MCAP, rosbag2.StoragePlugin.SQLITE3
+STORE = typesys.get_typestore(typesys.Stores.ROS2_HUMBLE)
 ARRAY = "std_msgs/msg/Float64MultiArray"
 EPOCH = 1_700_000_000
 
@@ -28,10 +32,10 @@ def joints(seconds, names, positions, velocities):
     return message("sensor_msgs/msg/JointState", header(seconds), names, *values)
 
 
-def write_bag(path, records, storage=StoragePlugin.MCAP):
+def write_bag(path, records, storage=MCAP):
     """Write (seconds, topic, message) records. Bytes stand for a serialised Float64MultiArray."""
     connections = {}
-    with Writer(path, version=8, storage_plugin=storage) as writer:
+    with rosbag2.Writer(path, version=8, storage_plugin=storage) as writer:
         for seconds, topic, content in sorted(records, key=lambda record: record[0]):
             kind = getattr(content, "__msgtype__", ARRAY)
             if topic not in connections:
