@@ -15,7 +15,7 @@ import rclpy
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from lifecycle_msgs.srv import ChangeState, GetState
-from rcl_interfaces.srv import SetParametersAtomically
+from rcl_interfaces.srv import ListParameters, SetParametersAtomically
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -165,10 +165,29 @@ class Rig:
         self.until(publisher.get_subscription_count, f"a subscriber to {topic}")
         return publisher
 
+    def meet(self, node_name):
+        """Wait until a node has discovered all that the rig has created so far.
+
+        Before that, it loses messages and drops responses. Discovery is in order, so a response
+        to the newest client settles it.
+        """
+        client = self.node.create_client(ListParameters, f"{node_name}/list_parameters")
+        self.until(client.service_is_ready, f"the node {node_name}")
+        asked = {}
+
+        def answered():
+            if time.monotonic() > max(asked, default=0) + 0.5:
+                asked[time.monotonic()] = client.call_async(ListParameters.Request())
+            return any(future.done() for future in asked.values())
+
+        self.until(answered, f"a response from {node_name}")
+        self.node.destroy_client(client)
+
     def request(self, name, service_type, request=None):
         """Send a request once the service exists, and return the future of its response."""
         if name not in self._clients:
             self._clients[name] = self.node.create_client(service_type, name)
+            self.meet(name.rpartition("/")[0])
         client = self._clients[name]
         self.until(client.service_is_ready, f"the service {name}")
         return client.call_async(request or service_type.Request())
@@ -248,10 +267,7 @@ class Link:
         self.commands = rig.listen(*command)
         self.publisher = rig.publisher(*state, qos)
         rig.until(lambda: rig.node.count_publishers(command[0]), "a publisher of commands")
-        # Discovery is in order: once the controller answers a client that is newer than these
-        # endpoints, it knows them too, and the first message is not lost.
-        rig._clients.pop(f"{controller.name}/get_state", None)
-        controller.state()
+        rig.meet(controller.name)
 
     def send(self, state):
         """Publish a message, or a list of numbers as an array."""

@@ -1,22 +1,31 @@
 """The floor on latency: a bare rclpy node that publishes each state as its command."""
 
-from contextlib import suppress
-
 import rclpy
-from rclpy.executors import ExternalShutdownException
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64MultiArray
+
+from deepo_ros.nodes.signals import StopRequest
 
 
 def main() -> None:
-    rclpy.init()
+    # With rclpy's own signal handler, the process sometimes never ends.
+    stop = StopRequest()
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node("echo")
     publisher = node.create_publisher(Float64MultiArray, "command", 10)
     newest = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
     node.create_subscription(Float64MultiArray, "state", publisher.publish, newest)
-    # rclpy's signal handler destroys the context under whichever call is in progress.
-    with suppress(KeyboardInterrupt, ExternalShutdownException, RuntimeError):
-        rclpy.spin(node)
+    # Python handles a signal only between waits.
+    node.create_timer(0.5, lambda: None)
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    while not stop.requested:
+        executor.spin_once()
+    executor.shutdown()
+    node.destroy_node()
+    rclpy.shutdown()
 
 
 if __name__ == "__main__":
