@@ -1,18 +1,20 @@
 """The `deepo_controller` executable."""
 
 import sys
+from typing import Any
 
-from deepo_ros.blas import use_one_thread
+from deepo_ros.nodes.entry import run_executable
 from deepo_ros.nodes.signals import StopRequest
 
 
-def main() -> int:
-    stop = StopRequest()
-    use_one_thread()
+def _create(stop: StopRequest) -> Any:
     from deepo_ros.nodes.controller import ControllerNode
-    from deepo_ros.nodes.process import run_node
 
-    return run_node(ControllerNode, stop)
+    return ControllerNode()
+
+
+def main() -> int:
+    return run_executable(_create)
 
 
 if __name__ == "__main__":
