@@ -20,8 +20,10 @@ _RESCUE_MARGIN = 1.0
 _RUNAWAY_MARGIN = 2.0
 # Young data often shows a slow pole just outside the circle. A real one shows this growth.
 _RUNAWAY_GROWTH = 1e3
-# The margin widens once the commands' effect, in residual variances, is as faint as this.
+# The margin widens when the commands' effect, in residual variances, is as faint as this, for
+# sensor noise then passes for white; and in these first samples, when a short wait buys much.
 _FAINT = 4.0
+_YOUTH = 150
 _NO_EFFECT = 1e-3
 _FRACTIONS = (1.0, 0.5, 0.25, 0.125)
 # A smaller relative fall in cost is not worth a change of gain.
@@ -121,8 +123,8 @@ class Guard:
         elif not tested:
             self.hold = Hold.YOUNG
         else:
-            # Where noise rivals the probing, sensor noise passes for white for a long time.
-            margin = evidence.widened(_MARGIN) * math.sqrt(1 + _FAINT / strength)
+            youth = _YOUTH / max(fit.dof, self._clock)
+            margin = evidence.widened(_MARGIN) * math.sqrt(1 + _FAINT / strength + youth**2)
             arrived = yield from self._follow(evidence, target, cost, margin)
             self.hold = Hold.NONE if arrived else Hold.UNCERTAIN if self.white else Hold.COLOURED
 
