@@ -139,10 +139,10 @@ def test_a_wrapped_angle_is_learnt_as_if_it_were_not():
 
     gains = []
     for sense, options in ((wrapped, {"angle_states": 0}), (lambda x: x[:1], {})):
-        controller = position_controller(1, reference=3.1, **options)
+        controller = position_controller(1, reference=3.1, direction="gauss_newton", **options)
         plant = CART.plant(np.r_[0, 0.003], initial_state=np.array([3.1, 0]))
         for reference in (3.1, 4.5, 6.0, 7.5):
             controller.configure(reference=sense(np.array([reference])))
             run(controller, plant, 200, sense)
         gains.append(controller.gain)
-    assert np.allclose(*gains, rtol=1e-3) and gains[0][0, 0] != -3.1
+    assert np.allclose(*gains, rtol=1e-6) and gains[0][0, 0] != -3.1

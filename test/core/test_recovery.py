@@ -28,7 +28,7 @@ def test_it_recovers_from_an_actuator_that_reverses(memory, signs, seed):
 
 @pytest.mark.parametrize("memory", [{"forgetting": 0.98}, {"window": 80}])
 def test_a_finite_memory_follows_a_plant_that_drifts(memory):
-    controller, plant = LAPLACIAN.controller(**memory), LAPLACIAN.plant()
+    controller, plant = LAPLACIAN.controller(**memory), LAPLACIAN.plant(noise_level=0.05)
     for strength in np.geomspace(1, 0.3, 100):
         plant.B = strength * LAPLACIAN.B
         run(controller, plant, 15)
