@@ -31,6 +31,7 @@ class Adaptation:
         self.screen = Screen(self.learner)
         sizes = (3 if s.initial_gain is None else 2) * (layout.signals + layout.m)
         self.warmup_samples = sizes if s.warmup_samples is None else s.warmup_samples
+        self._patient = s.warmup_samples is None
         self.warm = False
         self.samples = 0
         self.plant_changes = 0
@@ -105,6 +106,8 @@ class Adaptation:
             return ""
         if not fit.excited:
             return (Hold.YOUNG if fit.dof < 1 else Hold.NO_EXCITATION).value
+        if guard.first_gain is None and not learner.problem:
+            return Hold.UNCERTAIN.value
         reasons = [guard.hold.value] if guard.hold is not Hold.NONE else []
         if not guard.white and guard.hold is not Hold.COLOURED:
             reasons.append(Hold.COLOURED.value)
@@ -163,4 +166,5 @@ class Adaptation:
         learner.step()
         if not learner.problem:
             learner.solve()
-            self.guard.first_gain = self.guard.gain = learner.gain
+            if not (self._guarded and self._patient) or self.guard.beats_open_loop(learner.gain):
+                self.guard.start_from(learner.gain)

@@ -44,7 +44,6 @@ def write(path: str | os.PathLike[str], snapshot: dict[str, Any]) -> None:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with open(draft, "x", encoding="utf-8") as file:
-            # Written piece by piece, so that the control thread gets its turns in between.
             json.dump(content, file, default=list, allow_nan=False)
             file.write("\n")
             file.flush()

@@ -13,13 +13,19 @@ from deepo_ros.core.regression import Regression
 from deepo_ros.core.values import Array
 from deepo_ros.core.witness import Witness
 
-# Standard errors of model error that a new gain must withstand: as a rule, and when the plant
-# is running away. A finding that it is must withstand _RUNAWAY_MARGIN.
+# Standard errors of model error that a new gain must withstand: as a rule, when there is no
+# gain yet, and when the plant is running away. A finding that it is must withstand the last.
 _MARGIN = 4.0
+_FIRST_MARGIN = 2.0
 _RESCUE_MARGIN = 1.0
 _RUNAWAY_MARGIN = 2.0
-# Young data often shows a slow pole just outside the circle. A real one shows this growth.
-_RUNAWAY_GROWTH = 1e3
+# A gain taken in haste does not deserve the whole margin's protection. The margin asked of its
+# successors starts low and grows by this factor with each.
+_RATCHET = 1.5
+# Young data often puts a slow pole just outside the circle. A real one has shown the first
+# growth within the data and, unless the plant is known to have changed, the second since then.
+_SHOWN_GROWTH = 1e3
+_CONFIRMED_GROWTH = 10.0
 # The margin widens when the commands' effect, in residual variances, is as faint as this, for
 # sensor noise then passes for white; and in these first samples, when a short wait buys much.
 _FAINT = 4.0
@@ -77,6 +83,7 @@ class Guard:
         self.witness = Witness(learner.layout, learner.data.centred)
         self.gain = learner.gain
         self.first_gain = first_gain
+        self._asked = math.inf
         self.restart()
 
     def restart(self, urgent: bool = False) -> None:
@@ -87,6 +94,22 @@ class Guard:
         self._review: Iterator[None] | None = None
         self._clock = self._next_review = 0
         self._suspected_since: int | None = None
+
+    def beats_open_loop(self, K: Array) -> bool:
+        """Tell whether K is likely to be stable, or at least to slow an open loop that grows."""
+        fit = self._learner.fit()
+        if fit.dof < 1:
+            return False
+        evidence = self._evidence(fit)
+        radius = (1 + evidence.sure_growth(self.gain, _RESCUE_MARGIN)) / 2
+        margin = evidence.widened(_FIRST_MARGIN)
+        points = evidence.critical_points(K)
+        return all(evidence.loop_gain(K, radius * z, margin) < 1 for z in points)
+
+    def start_from(self, gain: Array) -> None:
+        """Put a first gain in use, from too little data to be sure of it."""
+        self.first_gain = self.gain = gain
+        self._asked = _RESCUE_MARGIN
 
     def advance(self) -> None:
         """Do one sample's share of the work."""
@@ -125,7 +148,7 @@ class Guard:
         else:
             youth = _YOUTH / max(fit.dof, self._clock)
             margin = evidence.widened(_MARGIN) * math.sqrt(1 + _FAINT / strength + youth**2)
-            arrived = yield from self._follow(evidence, target, cost, margin)
+            arrived = yield from self._follow(evidence, target, cost, min(margin, self._asked))
             self.hold = Hold.NONE if arrived else Hold.UNCERTAIN if self.white else Hold.COLOURED
 
     def _weigh(self, fit: Regression) -> Generator[None, None, tuple[Evidence, bool]]:
@@ -139,8 +162,11 @@ class Guard:
         yield
         if not self.white:
             return witness.evidence(longer, learner.Q, learner.R), tested
-        (A, B), Q, R = learner.model(fit), learner.Q, learner.R
-        return Evidence(A, B, Q, R, fit.inverse_root, fit.error_root(), fit.dof), tested
+        return self._evidence(fit), tested
+
+    def _evidence(self, fit: Regression) -> Evidence:
+        (A, B), Q, R = self._learner.model(fit), self._learner.Q, self._learner.R
+        return Evidence(A, B, Q, R, fit.inverse_root, fit.error_root(), fit.dof)
 
     def _runaway(self, evidence: Evidence, cost: float, span: float) -> float:
         """Return the growth per sample if the gain in use is unstable beyond doubt, else 1."""
@@ -152,8 +178,10 @@ class Guard:
             return 1.0
         if self._suspected_since is None:
             self._suspected_since = self._clock
-        watched = span + self._clock - self._suspected_since
-        return growth if watched * math.log(growth) > math.log(_RUNAWAY_GROWTH) else 1.0
+        rate, watched = math.log(growth), self._clock - self._suspected_since
+        shown = rate * (span + watched) > math.log(_SHOWN_GROWTH)
+        confirmed = self._urgent or rate * watched > math.log(_CONFIRMED_GROWTH)
+        return growth if shown and confirmed else 1.0
 
     def _rescue(self, evidence: Evidence, target: Array, growth: float) -> Iterator[None]:
         """Take the learner's gain, or else the first, if it is likely to slow the growth.
@@ -164,6 +192,7 @@ class Guard:
             if K is None or evidence.cost(K) == math.inf:
                 continue
             if (yield from self._adopt(evidence, K, _RESCUE_MARGIN, (1 + growth) / 2)):
+                self._asked = _RESCUE_MARGIN
                 return
 
     def _follow(
@@ -176,6 +205,7 @@ class Guard:
             if new_cost < cost * (1 - _WORTHWHILE):
                 yield
                 if (yield from self._adopt(evidence, K, margin)):
+                    self._asked *= _RATCHET
                     return fraction == 1
             elif self.white and cost < math.inf:
                 return fraction == 1 and new_cost < math.inf

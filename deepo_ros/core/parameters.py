@@ -158,7 +158,8 @@ CONTROL_PARAMETERS = (
     Parameter(
         "warmup_samples", lambda v, s: values.integer(v), "integer, at least 0",
         "Transitions recorded before the first update. Unset, it is twice the gain's rows "
-        "plus columns with an initial gain, and three times without.",
+        "plus columns with an initial gain. Without one it is three times, and the guard "
+        "prolongs it until the first gain is likely to be stable.",
     ),
     Parameter(
         "step_size", _step_size, "auto, or a number above 0",

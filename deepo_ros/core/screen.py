@@ -48,7 +48,9 @@ class Screen:
         self._surprises: list[Array] = []
         self._alarm = 0.0
         self._shadow = 0
-        self._young: list[Array] | None = [] if young else None
+        self._young: list[Array] = []
+        # Two at most: under coloured noise each half fails the other, and would for ever.
+        self._trials = 2 if young else 0
 
     def offer(self, row: Array) -> Verdict:
         """Judge one padded transition, a 1 x width array, and record it if it is sound."""
@@ -62,7 +64,7 @@ class Screen:
             self.outliers += 1
             self._surprises = []
         self._learner.record(row)
-        if self._young is not None:
+        if self._trials:
             self._young.append(row)
             if len(self._young) >= 2 * self._half:
                 return self._judge_youth(self._young)
@@ -75,7 +77,10 @@ class Screen:
         if max(self._alarm, len(self._surprises) / 2) < self._span + _PATIENCE:
             return Verdict.SET_ASIDE
         # The first of them may straddle the change.
-        self._replace_data(self._surprises[self._span - 1 :])
+        rows = self._surprises[self._span - 1 :]
+        self._replace_data(rows)
+        self.start(young=True)
+        self._young = rows
         return Verdict.PLANT_CHANGED
 
     def _judge_youth(self, young: list[Array]) -> Verdict:
@@ -86,16 +91,14 @@ class Screen:
         bad = [fit.plausibility(row[0], _MOST_LEVERAGE) < _IMPLAUSIBLE for row in first]
         sound = [r for k, r in enumerate(first, 1) if not any(bad[max(0, k - self._span) : k])]
         if len(sound) == len(first):
-            self._young = None
+            self.start(young=False)
             return Verdict.LEARNT
         self.outliers += 1
         self._replace_data(sound + second)
         # The second half was screened by spoilt data, so it is judged in its turn.
-        self._young = second
+        self._young, self._trials = second, self._trials - 1
         return Verdict.DATA_REPLACED
 
     def _replace_data(self, rows: list[Array]) -> None:
         self._learner.data.clear()
         self._learner.record(np.concatenate(rows))
-        self.start(young=True)
-        self._young = rows

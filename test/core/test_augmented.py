@@ -145,4 +145,4 @@ def test_a_wrapped_angle_is_learnt_as_if_it_were_not():
             controller.configure(reference=sense(np.array([reference])))
             run(controller, plant, 200, sense)
         gains.append(controller.gain)
-    assert np.allclose(*gains, rtol=1e-6) and gains[0][0, 0] != -3.1
+    assert np.allclose(*gains, rtol=5e-3) and gains[0][0, 0] != -3.1

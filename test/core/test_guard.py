@@ -141,3 +141,24 @@ def test_a_robot_with_its_brakes_on_keeps_its_gain(sensor):
     assert "no effect" in controller.status().advice
     released = run(controller, plant, 400)
     assert max(PENDULUM.gap(K) for K in held.gains + released.gains) < 0.05
+
+
+def test_a_slow_disturbance_neither_keeps_the_data_young_nor_passes_for_a_runaway():
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        t = Truth.of(np.eye(8) + 0.01 * rng.normal(size=(8, 8)), 0.01 * rng.normal(size=(8, 2)))
+        controller, plant, drift = t.controller(seed=seed), t.plant(noise_level=0), np.zeros(8)
+        for _ in range(1200):
+            drift = 0.95 * drift + 1e-3 * rng.normal(size=8)
+            plant.state = plant.step(controller.step(plant.state)) + drift
+        assert t.radius(controller.gain) < 1
+        assert controller.status().outliers < 5 and not controller.status().white_residuals
+
+
+def test_with_no_initial_gain_the_warm_up_lasts_until_a_gain_is_likely_to_be_stable():
+    def unstable_starts(**parameters):
+        controllers = [CART.controller(initial_gain=None, seed=s, **parameters) for s in range(10)]
+        traces = [run(c, CART.plant(0.03, seed), 300) for seed, c in enumerate(controllers)]
+        return sum(CART.radius(trace.gains[1]) >= 1 for trace in traces)
+
+    assert unstable_starts() <= 1 < unstable_starts(warmup_samples=9)
