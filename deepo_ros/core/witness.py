@@ -28,7 +28,8 @@ _NEGLIGIBLE = 0.02
 # What the oldest sample still explains is a sign of the bias left in the longer model. This
 # share of it counts as an error that no amount of data shrinks.
 _BIAS = 0.15
-_BATCH = 64
+# Rows that may wait for a review. More at once would make one step of a large plant slow.
+_BATCH = 32
 
 
 class Witness:
