@@ -4,6 +4,7 @@ from contextlib import suppress
 
 from rclpy.duration import Duration
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64MultiArray
 
@@ -14,7 +15,16 @@ from deepo_ros.nodes.arrays import matrix_message
 from deepo_ros.nodes.notices import Notices
 from deepo_ros.nodes.wiring import Port
 
+GAIN_QOS = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
 _DELIVERY_WAIT = 1
+
+
+def flush(publisher: Publisher) -> None:
+    """Wait a moment for reliable subscribers to acknowledge what was sent."""
+    # Not every middleware can tell.
+    with suppress(RuntimeError):
+        publisher.wait_for_all_acked(Duration(seconds=_DELIVERY_WAIT))
 
 
 class CommandOutput:
@@ -36,10 +46,7 @@ class CommandOutput:
         self._publisher.publish(self._writer.write(command.tolist()))
 
     def flush(self) -> None:
-        """Wait a moment for reliable subscribers to acknowledge what was sent."""
-        # Not every middleware can tell.
-        with suppress(RuntimeError):
-            self._publisher.wait_for_all_acked(Duration(seconds=_DELIVERY_WAIT))
+        flush(self._publisher)
 
     def check(self) -> None:
         """Warn if a subscriber expects another type, and so hears nothing."""
@@ -56,8 +63,7 @@ class GainOutput:
     """Publishes the gain in use when it changes, and keeps the last for late subscribers."""
 
     def __init__(self, node: Node) -> None:
-        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._publisher = node.create_publisher(Float64MultiArray, "~/gain", latched)
+        self._publisher = node.create_publisher(Float64MultiArray, "~/gain", GAIN_QOS)
         self._published: Array | None = None
 
     def show(self, gain: Array) -> None:

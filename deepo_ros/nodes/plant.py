@@ -1,9 +1,6 @@
 """The `linear_plant` node: it connects a Simulation to topics."""
 
-from contextlib import suppress
-
 import numpy as np
-from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64, Float64MultiArray
@@ -14,19 +11,18 @@ from deepo_ros.nodes.arrays import vector_message
 from deepo_ros.nodes.executor import steady_timer
 from deepo_ros.nodes.lockstep import Lockstep
 from deepo_ros.nodes.notices import Notices
+from deepo_ros.nodes.outputs import GAIN_QOS, flush
 from deepo_ros.nodes.signals import StopRequest
 from deepo_ros.sim.parameters import PLANT_PARAMETERS, PlantSettings
 from deepo_ros.sim.scenario import CONTROLLER, PLANT
 from deepo_ros.sim.simulation import Simulation
 
 GAIN_TOPIC = f"{CONTROLLER}/gain"
-GAIN_QOS = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # A lockstep run may be far along before a listener has been discovered.
 GAP_QOS = QoSProfile(depth=4000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 _DEPTH = 100
 _LOG_PERIOD = 1.0
-_DELIVERY_WAIT = 1
 _LEAST_INTERVAL = 0.7
 
 
@@ -59,9 +55,7 @@ class PlantNode(Node):
         """Log where the run ended, and let the last gaps out."""
         if self._simulation.samples and not failed:
             self._log()
-        # Not every middleware can tell when the last gaps have reached their listeners.
-        with suppress(RuntimeError):
-            self._gaps.wait_for_all_acked(Duration(seconds=_DELIVERY_WAIT))
+        flush(self._gaps)
 
     def _on_clock(self) -> None:
         if self._command is not None:

@@ -1,18 +1,20 @@
 """The `linear_plant` executable."""
 
 import sys
+from typing import Any
 
-from deepo_ros.blas import use_one_thread
+from deepo_ros.nodes.entry import run_executable
 from deepo_ros.nodes.signals import StopRequest
 
 
-def main() -> int:
-    stop = StopRequest()
-    use_one_thread()
+def _create(stop: StopRequest) -> Any:
     from deepo_ros.nodes.plant import PlantNode
-    from deepo_ros.nodes.process import run_node
 
-    return run_node(lambda: PlantNode(stop), stop)
+    return PlantNode(stop)
+
+
+def main() -> int:
+    return run_executable(_create)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,8 @@ from deepo_ros.core.errors import DeePOError
 from deepo_ros.core.values import Array
 from deepo_ros.nodes import ros_parameters
 from deepo_ros.nodes.lockstep import Lockstep
-from deepo_ros.nodes.plant import GAIN_QOS, GAIN_TOPIC
+from deepo_ros.nodes.outputs import GAIN_QOS
+from deepo_ros.nodes.plant import GAIN_TOPIC
 from deepo_ros.nodes.process import run_node
 from deepo_ros.nodes.signals import StopRequest
 from deepo_ros.sim.optimum import Optimum

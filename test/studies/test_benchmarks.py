@@ -46,8 +46,8 @@ def test_a_bad_plants_file_is_refused_with_the_cause(tmp_path, capsys, content, 
 
 
 def test_the_speed_benchmark_times_every_step_and_some_of_each_peers():
-    timings = speed.measure(4, 2, 200, {"scipy": scipy_riccati}, "gradient")
-    assert (len(timings.steps), len(timings.peers["scipy"])) == (200, 20)
+    timings = speed.measure(4, 2, 1000, {"scipy": scipy_riccati}, "gradient")
+    assert (len(timings.steps), len(timings.peers["scipy"])) == (1000, 80)
 
 
 @pytest.mark.parametrize("forgetting", [1.0, 0.99])

@@ -19,9 +19,10 @@ from deepo_ros.studies.indirect import IndirectLQR, RiccatiSolver, scipy_riccati
 
 SIZES = ((4, 2), (12, 4), (50, 50))
 
-# The methods take turns, so that a machine that slows down slows them all.
-_TURN = 100
-_PEER_UPDATES_A_TURN = 10
+# The methods take turns, so that a machine that slows down slows them all. A turn is long
+# enough that its first step, which finds the caches cold, does not set the 99th percentile.
+_TURN = 500
+_PEER_UPDATES_A_TURN = 40
 
 
 @dataclass
