@@ -15,6 +15,7 @@ from rosbags.typesys import Stores, get_typestore
 from deepo_ros.core.errors import DeePOError
 from deepo_ros.logs.log import Log, LogError, Signal, progress, refuse_oversize
 from deepo_ros.messages.fields import Field, FieldError, NameNotListed, stamp_of
+from deepo_ros.messages.reader import Reader
 
 
 @dataclass
@@ -29,9 +30,12 @@ class _Topic:
     values: "array[float]" = field(default_factory=lambda: array("d"))
     problem: str = "the bag has no messages on it"
 
+    def __post_init__(self) -> None:
+        self._reader = Reader(self.fields)
+
     def add(self, message: Any, time: int) -> None:
         try:
-            values = [path.read(message) for path in self.fields]
+            values = self._reader.numbers(message)
         except FieldError as error:
             self.problem = str(error)
             if isinstance(error, NameNotListed):
