@@ -1,5 +1,3 @@
-import signal
-
 import numpy as np
 import pytest
 from rcl_interfaces.srv import ListParameters
@@ -92,15 +90,17 @@ def test_lockstep_repeats_the_in_process_run_whichever_node_starts_first(rig, fi
     else:
         controller = rig.controller(LAPLACIAN, *LOCKSTEP)
 
-    # A controller that stalls must not come back to find the same state twice.
-    rig.until(lambda: len(states) > 20)
-    controller.process.popen.send_signal(signal.SIGSTOP)
-    rig.spin(1.5)
-    stalled_at = len(states)
-    controller.process.popen.send_signal(signal.SIGCONT)
-    rig.until(lambda: len(states) > stalled_at + 100)
+    rig.until(lambda: len(without_repeats(states)) > 120)
     heard = without_repeats(states)
     assert np.allclose(heard, list(states_in_process(len(heard))), rtol=0, atol=1e-9)
+
+    # A controller that stalls must not come back to find the same state twice.
+    before = len(states)
+    with controller.process.frozen():
+        rig.spin(1.5)
+        since = states[before - 1 :]
+    assert len(without_repeats(since)) == len(since)
+    rig.until(lambda: len(states) > before + len(since) + 10, "the run to go on")
 
 
 def test_a_bad_parameter_ends_it_with_one_line(rig):
