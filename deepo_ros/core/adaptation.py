@@ -1,10 +1,12 @@
 """From transitions to the gain in use: screen, warm-up, learner, guard."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from deepo_ros.core.covariance import make_covariances
+from deepo_ros.core.errors import StabilizationError
 from deepo_ros.core.guard import Guard, Hold
 from deepo_ros.core.layout import Layout
 from deepo_ros.core.learner import NO_STABILISING_GAIN, Learner
@@ -164,7 +166,9 @@ class Adaptation:
         learner = self.learner
         # A step costs little when it fails, and spaces out its searches for a stabilising gain.
         learner.step()
-        if not learner.problem:
+        if learner.problem:
+            return
+        with suppress(StabilizationError):
             learner.solve()
             if not (self._guarded and self._patient) or self.guard.beats_open_loop(learner.gain):
                 self.guard.start_from(learner.gain)
