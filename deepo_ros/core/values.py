@@ -27,11 +27,11 @@ _ROUNDING = 1e-9
 
 
 @contextmanager
-def named(name: str) -> Iterator[None]:
-    """Put `name` in front of any ParameterError raised inside."""
+def named(name: str, caught: type[Exception] = ParameterError) -> Iterator[None]:
+    """Raise a `caught` error from inside as a ParameterError with `name` in front."""
     try:
         yield
-    except ParameterError as error:
+    except caught as error:
         raise ParameterError(f"{name}: {error}") from None
 
 

@@ -1,11 +1,11 @@
 """The topics, types and fields that the parameters name, checked against the installed types."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from deepo_ros.core.errors import ParameterError
+from deepo_ros.core.values import named
 from deepo_ros.messages.fields import Field, FieldError, Step
 from deepo_ros.messages.schema import load_type, number_type, slots, type_name
 from deepo_ros.messages.writer import Writer
@@ -36,7 +36,7 @@ class Wiring:
         """Check validated parameters against the message types, or raise ParameterError."""
         sources = _ports(parameters, parameters["state_sources"], "state_dim")
         (command,) = _ports(parameters, (COMMAND,), "input_dim")
-        with _blaming(f"{COMMAND}.fields"):
+        with named(f"{COMMAND}.fields", FieldError):
             Writer(command.message_type, command.fields)
         types: dict[str, Any] = {}
         for port in (*sources, command):
@@ -60,9 +60,9 @@ def _ports(parameters: Mapping[str, Any], names: tuple[str, ...], size: str) -> 
     """Read ports that have `parameters[size]` signals in all. A whole array has what is left."""
     types, listed = {}, {}
     for name in names:
-        with _blaming(f"{name}.type"):
+        with named(f"{name}.type", FieldError):
             types[name] = load_type(parameters[f"{name}.type"])
-        with _blaming(f"{name}.fields"):
+        with named(f"{name}.fields", FieldError):
             listed[name] = _listed_fields(types[name], parameters[f"{name}.fields"])
     arrays = [name for name in names if not listed[name]]
     if len(arrays) > 1:
@@ -81,7 +81,7 @@ def _ports(parameters: Mapping[str, Any], names: tuple[str, ...], size: str) -> 
     ports = []
     for name in names:
         fields = listed[name] or entries
-        with _blaming(f"{name}.fields"):
+        with named(f"{name}.fields", FieldError):
             for field in fields:
                 number_type(types[name], field)
         ports.append(Port(parameters[f"{name}.topic"], types[name], fields, name in arrays))
@@ -98,11 +98,3 @@ def _listed_fields(message_type: Any, fields: tuple[Field, ...] | None) -> tuple
             f"list the signals in {type_name(message_type)}; its fields are {', '.join(declared)}"
         )
     return () if declared["data"].is_array else (_DATA,)
-
-
-@contextmanager
-def _blaming(parameter: str) -> Iterator[None]:
-    try:
-        yield
-    except FieldError as error:
-        raise ParameterError(f"{parameter}: {error}") from None
