@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from deepo_ros.core.algorithm.deepo import DeePO
     from deepo_ros.core.controller import Controller
-    from deepo_ros.core.deepo import DeePO
     from deepo_ros.core.errors import DeePOError, ExcitationError, StabilizationError
 
 __all__ = ["Controller", "DeePO", "DeePOError", "ExcitationError", "StabilizationError"]
 
-_HOMES = {"Controller": "controller", "DeePO": "deepo"}
+_HOMES = {"Controller": "controller", "DeePO": "algorithm.deepo"}
 
 
 def __getattr__(name: str) -> Any:

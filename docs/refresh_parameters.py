@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from deepo_ros.core.parameters import CONTROL_PARAMETERS
-from deepo_ros.core.table import Parameter
+from deepo_ros.core.settings.parameters import CONTROL_PARAMETERS
+from deepo_ros.core.settings.table import Parameter
 from deepo_ros.nodes.controller_parameters import (
     COMMAND_PARAMETERS,
     NODE_PARAMETERS,

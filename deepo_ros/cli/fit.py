@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from deepo_ros.core.errors import ParameterError
-from deepo_ros.core.settings import Settings
+from deepo_ros.core.settings.validated import Settings
 from deepo_ros.logs import folder, parameter_file, report
 from deepo_ros.logs.csv_file import read_csv
 from deepo_ros.logs.fitting import fit

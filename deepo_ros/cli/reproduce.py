@@ -6,7 +6,7 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-from deepo_ros.core import values
+from deepo_ros.core.settings import values
 from deepo_ros.studies.paper.figure import draw
 from deepo_ros.studies.paper.trial import Plan
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from deepo_ros.core.controller import Controller
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.nodes.controller_parameters import control_part
 from deepo_ros.nodes.sim_parameters import node_parameters
 from deepo_ros.sim.loop import run_loop

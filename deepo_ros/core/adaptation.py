@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from deepo_ros.core.covariance import make_covariances
+from deepo_ros.core.algorithm.covariance import make_covariances
+from deepo_ros.core.algorithm.learner import NO_STABILISING_GAIN, Learner
 from deepo_ros.core.errors import StabilizationError
-from deepo_ros.core.guard import Guard, Hold
-from deepo_ros.core.layout import Layout
-from deepo_ros.core.learner import NO_STABILISING_GAIN, Learner
-from deepo_ros.core.screen import Screen, Verdict
-from deepo_ros.core.settings import Settings
-from deepo_ros.core.values import Array
+from deepo_ros.core.model.augmented_state import AugmentedState
+from deepo_ros.core.safety.guard import Guard, Hold
+from deepo_ros.core.safety.outliers import Screen, Verdict
+from deepo_ros.core.settings.validated import Settings
+from deepo_ros.core.settings.values import Array
 
 # The gradient is slow when it leaves this share of the cost on the data unclaimed.
 _SLOW = 0.003
@@ -23,7 +23,7 @@ _SLOW_ADVICE = "the gradient is slow on this plant: set direction to gauss_newto
 class Adaptation:
     """All that a controller learns. `warm` tells that the warm-up's samples are in."""
 
-    def __init__(self, layout: Layout, settings: Settings) -> None:
+    def __init__(self, layout: AugmentedState, settings: Settings) -> None:
         s = settings
         gain = np.zeros((layout.m, layout.columns)) if s.initial_gain is None else s.initial_gain
         width = layout.signals + layout.m + layout.n

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from deepo_ros.core.errors import CheckpointError
-from deepo_ros.core.layout import Layout
-from deepo_ros.core.settings import Settings
-from deepo_ros.core.values import LARGEST
+from deepo_ros.core.model.augmented_state import AugmentedState
+from deepo_ros.core.settings.validated import Settings
+from deepo_ros.core.settings.values import LARGEST
 
 FORMAT = "deepo_ros checkpoint"
 VERSION = 1
@@ -30,7 +30,7 @@ def identity(settings: Settings, signals: list[str] | None) -> dict[str, Any]:
         "input_dim": settings.input_dim,
         "history": settings.history,
         "input_delay": settings.input_delay,
-        "integrators": list(Layout.of(settings).integrators),
+        "integrators": list(AugmentedState.of(settings).integrators),
         "learn_offset": settings.learn_offset,
         "signals": signals,
     }

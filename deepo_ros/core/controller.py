@@ -9,15 +9,15 @@ import numpy as np
 from deepo_ros.core import checkpoint
 from deepo_ros.core.adaptation import Adaptation
 from deepo_ros.core.errors import CheckpointError, SampleError
-from deepo_ros.core.guard import Hold
-from deepo_ros.core.layout import Layout
+from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.probing import Probing
 from deepo_ros.core.regulator import Regulator
+from deepo_ros.core.safety.guard import Hold
+from deepo_ros.core.safety.outliers import Verdict
 from deepo_ros.core.samples import read_sample, read_samples
-from deepo_ros.core.screen import Verdict
-from deepo_ros.core.settings import Settings
+from deepo_ros.core.settings.validated import Settings
+from deepo_ros.core.settings.values import Array
 from deepo_ros.core.status import Status
-from deepo_ros.core.values import Array
 
 _ROWS_AT_ONCE = 4096
 _BEYOND = "an error is beyond state_max, so the initial gain is in use and nothing is learnt"
@@ -47,7 +47,7 @@ class Controller:
 
     def __init__(self, *, signals: Sequence[str] | None = None, **parameters: Any) -> None:
         self._settings = s = Settings.read(parameters)
-        self._layout = Layout.of(s)
+        self._layout = AugmentedState.of(s)
         self._signals = None if signals is None else [str(name) for name in signals]
         self._regulator = Regulator(self._layout, s)
         self._probing = Probing(s)

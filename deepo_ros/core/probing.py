@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from deepo_ros.core.settings import Settings
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.validated import Settings
+from deepo_ros.core.settings.values import Array
 
 # Mixed into the seed, so that a simulated plant with the same seed draws other numbers.
 _STREAM = 0x70726F62

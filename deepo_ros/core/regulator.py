@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from deepo_ros.core.errors import SampleError
-from deepo_ros.core.layout import Layout
+from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.samples import is_usable
-from deepo_ros.core.settings import Settings
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.validated import Settings
+from deepo_ros.core.settings.values import Array
 
 
 class Regulator:
@@ -24,7 +24,7 @@ class Regulator:
     _unbroken: int
     _missed: int
 
-    def __init__(self, layout: Layout, settings: Settings) -> None:
+    def __init__(self, layout: AugmentedState, settings: Settings) -> None:
         self._layout = layout
         self._settings = settings
         self._angles = list(settings.angle_states or ())

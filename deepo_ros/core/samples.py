@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.blas import dasum
 
 from deepo_ros.core.errors import SampleError
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 
 # Beyond this the products in a step would overflow.
 _LARGEST = 1e60

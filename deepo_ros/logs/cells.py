@@ -8,7 +8,7 @@ from datetime import date
 
 import numpy as np
 
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.logs.log import LARGEST
 
 _MISSING = re.compile(r"|-+|—|\?|n/?a|null|none|#.*[!?a]|-?nan\(\w*\)|[-+]?∞", re.IGNORECASE)

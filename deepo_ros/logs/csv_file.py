@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.logs import cells, columns, timeline
 from deepo_ros.logs.dialect import HEAD_BYTES, Dialect, detect, split
 from deepo_ros.logs.log import Indices, Log, LogError, Signal, progress, refuse_oversize

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.logs import regression
 from deepo_ros.logs.log import Indices
 from deepo_ros.logs.model import Model

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.logs import excitation, regression, structure, verdict
 from deepo_ros.logs.excitation import Freedom
 from deepo_ros.logs.linearity import largest_departure

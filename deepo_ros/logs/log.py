@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 from deepo_ros.core.errors import DeePOError
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 
 MAX_ROWS = 5_000_000
 MAX_VALUES = 100_000_000

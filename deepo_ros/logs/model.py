@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from deepo_ros.core.algorithm.lqr import lqr_gain
 from deepo_ros.core.errors import StabilizationError
-from deepo_ros.core.layout import Layout
-from deepo_ros.core.lqr import lqr_gain
-from deepo_ros.core.values import Array
+from deepo_ros.core.model.augmented_state import AugmentedState
+from deepo_ros.core.settings.values import Array
 from deepo_ros.logs import regression
 from deepo_ros.logs.log import Indices
 from deepo_ros.logs.regression import Lags
@@ -36,9 +36,9 @@ class Model:
         return cls(samples, lags, R, len(rows), regression.coefficients(R, samples.n))
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> AugmentedState:
         """The augmented state on which the controller's gain acts."""
-        return Layout(self.samples.n, self.samples.m, self.lags.history, self.lags.delay)
+        return AugmentedState(self.samples.n, self.samples.m, self.lags.history, self.lags.delay)
 
     @property
     def signals(self) -> Indices:

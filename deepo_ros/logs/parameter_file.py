@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.logs.fitting import Fit
 from deepo_ros.logs.sampling import Samples
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from deepo_ros.core.covariance import absorb
-from deepo_ros.core.values import Array
+from deepo_ros.core.algorithm.covariance import absorb
+from deepo_ros.core.settings.values import Array
 from deepo_ros.logs.log import Indices, progress
 from deepo_ros.logs.sampling import Samples
 

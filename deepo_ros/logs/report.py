@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from deepo_ros.core.lqr import spectral_radius
+from deepo_ros.core.algorithm.lqr import spectral_radius
 from deepo_ros.logs.fitting import Fit
 from deepo_ros.logs.parameter_file import plain
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.logs.alignment import align
 from deepo_ros.logs.log import LARGEST, Indices, Log, LogError
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from deepo_ros.core.parameters import MAX_COLUMNS
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.parameters import MAX_COLUMNS
+from deepo_ros.core.settings.values import Array
 from deepo_ros.logs import regression
 from deepo_ros.logs.log import Indices, progress
 from deepo_ros.logs.model import Model

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.logs.columns import split_unit
 from deepo_ros.logs.log import Indices
 

@@ -5,7 +5,7 @@ from enum import Enum
 
 import numpy as np
 
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.logs import excitation
 from deepo_ros.logs.excitation import Freedom
 from deepo_ros.logs.linearity import Departure

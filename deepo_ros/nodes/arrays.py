@@ -2,7 +2,7 @@
 
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 
 
 def vector_message(values: Array) -> Float64MultiArray:

@@ -10,9 +10,9 @@ from std_srvs.srv import Trigger
 
 from deepo_ros.core.controller import Controller
 from deepo_ros.core.errors import CheckpointError, ParameterError, SampleError
-from deepo_ros.core.settings import Settings
-from deepo_ros.core.table import read_table
-from deepo_ros.core.values import named
+from deepo_ros.core.settings.table import read_table
+from deepo_ros.core.settings.validated import Settings
+from deepo_ros.core.settings.values import named
 from deepo_ros.nodes import diagnostics, ros_parameters
 from deepo_ros.nodes.controller_parameters import control_part, controller_table
 from deepo_ros.nodes.executor import steady_timer

@@ -5,11 +5,11 @@ import reprlib
 from collections.abc import Mapping
 from typing import Any
 
-from deepo_ros.core import values
 from deepo_ros.core.errors import ParameterError
-from deepo_ros.core.parameters import CONTROL_PARAMETERS
-from deepo_ros.core.table import Parameter, read_table
-from deepo_ros.core.values import named
+from deepo_ros.core.settings import values
+from deepo_ros.core.settings.parameters import CONTROL_PARAMETERS
+from deepo_ros.core.settings.table import Parameter, read_table
+from deepo_ros.core.settings.values import named
 from deepo_ros.messages.fields import Field, FieldError
 
 ARRAY_TYPE = "std_msgs/msg/Float64MultiArray"

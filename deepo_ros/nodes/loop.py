@@ -7,7 +7,7 @@ from enum import Enum
 import numpy as np
 
 from deepo_ros.core.controller import Controller
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.nodes.timing import Interval, Sample, SampleClock
 
 

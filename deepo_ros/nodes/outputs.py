@@ -8,7 +8,7 @@ from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64MultiArray
 
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.messages.schema import type_name
 from deepo_ros.messages.writer import Writer
 from deepo_ros.nodes.arrays import matrix_message

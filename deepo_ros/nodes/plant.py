@@ -5,7 +5,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64, Float64MultiArray
 
-from deepo_ros.core.values import Array, named
+from deepo_ros.core.settings.values import Array, named
 from deepo_ros.nodes import ros_parameters
 from deepo_ros.nodes.arrays import vector_message
 from deepo_ros.nodes.executor import steady_timer

@@ -7,8 +7,8 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 
 from deepo_ros.core.errors import ParameterError
-from deepo_ros.core.table import Parameter, read_table, refuse_unknown
-from deepo_ros.core.values import named
+from deepo_ros.core.settings.table import Parameter, read_table, refuse_unknown
+from deepo_ros.core.settings.values import named
 
 # A ROS parameter with no value breaks `ros2 param dump` and `load`; the tables read this as unset.
 _UNSET = "none"

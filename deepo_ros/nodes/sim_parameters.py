@@ -6,10 +6,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from deepo_ros.core import values
 from deepo_ros.core.errors import ParameterError
-from deepo_ros.core.table import read_table
-from deepo_ros.core.values import named
+from deepo_ros.core.settings import values
+from deepo_ros.core.settings.table import read_table
+from deepo_ros.core.settings.values import named
 from deepo_ros.nodes.controller_parameters import controller_table
 from deepo_ros.sim.scenario import CONTROLLER, PLANT, Scenario, load_scenario
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from deepo_ros.core.errors import ParameterError
-from deepo_ros.core.values import named
+from deepo_ros.core.settings.values import named
 from deepo_ros.messages.fields import Field, FieldError, Step
 from deepo_ros.messages.schema import load_type, number_type, slots, type_name
 from deepo_ros.messages.writer import Writer

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from deepo_ros.core.controller import Controller
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.sim.simulation import Simulation
 
 _REPORTS = 10

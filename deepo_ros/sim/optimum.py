@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from deepo_ros.core.layout import Layout
-from deepo_ros.core.lqr import lqr_gain
-from deepo_ros.core.lyapunov import cost_to_go, stable_powers
-from deepo_ros.core.values import Array
+from deepo_ros.core.algorithm.lqr import lqr_gain
+from deepo_ros.core.algorithm.lyapunov import cost_to_go, stable_powers
+from deepo_ros.core.model.augmented_state import AugmentedState
+from deepo_ros.core.settings.values import Array
 from deepo_ros.sim.parameters import PlantSettings
 
 
@@ -23,7 +23,7 @@ class Optimum:
         s = settings
         self.A, self.B = A, B
         integrators = tuple(np.flatnonzero(s.integral_weight).tolist())
-        declared = Layout(s.state_dim, s.input_dim, s.history, s.input_delay, integrators)
+        declared = AugmentedState(s.state_dim, s.input_dim, s.history, s.input_delay, integrators)
         # The true state holds every command that is still on its way, declared or not.
         true = replace(declared, delay=max(s.input_delay, s.actuator_delay - s.history))
         self._columns = np.r_[: declared.signals, true.signals : true.columns]

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from deepo_ros.core import values
 from deepo_ros.core.errors import ParameterError
-from deepo_ros.core.parameters import CONTROL_PARAMETERS, MAX_LAGS
-from deepo_ros.core.table import Parameter, read_table
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings import values
+from deepo_ros.core.settings.parameters import CONTROL_PARAMETERS, MAX_LAGS
+from deepo_ros.core.settings.table import Parameter, read_table
+from deepo_ros.core.settings.values import Array
 from deepo_ros.sim.plant import NOISES
 
 SHARED = ("state_dim", "input_dim", "Q", "R", "integral_weight", "input_delay", "history")

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 
 _DRAWS = {"gaussian": "standard_normal", "uniform": "random"}
 NOISES = tuple(_DRAWS)

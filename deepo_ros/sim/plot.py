@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from deepo_ros.core.errors import ParameterError
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.sim.loop import Run
 
 _LEARNT, _OPTIMAL, _UNSTABLE = "#0b6fb8", "#444444", "#d1495b"

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from deepo_ros.core.errors import ParameterError
-from deepo_ros.core.parameters import CONTROL_PARAMETERS
-from deepo_ros.core.values import named
+from deepo_ros.core.settings.parameters import CONTROL_PARAMETERS
+from deepo_ros.core.settings.values import named
 from deepo_ros.sim.parameter_file import read_sections
 from deepo_ros.sim.parameters import PLANT_PARAMETERS, SHARED, PlantSettings
 

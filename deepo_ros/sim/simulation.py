@@ -3,7 +3,7 @@
 import numpy as np
 
 from deepo_ros.core.errors import DeePOError
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.sim.optimum import Optimum
 from deepo_ros.sim.parameters import PlantSettings
 from deepo_ros.sim.plant import LinearPlant

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from deepo_ros.core.errors import ExcitationError, StabilizationError
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 
 
 class Design(NamedTuple):

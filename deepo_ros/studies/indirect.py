@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lapack, solve_discrete_are
 
 from deepo_ros.core.errors import ExcitationError, StabilizationError
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 
 RiccatiSolver = Callable[[Array, Array, Array, Array], Array]
 """From (A, B, Q, R) to the optimal K in u = Kx."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 
 
 def excitation_level(u: Array, state_dim: int) -> float:

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
+from deepo_ros.core.algorithm.lqr import spectral_radius
 from deepo_ros.core.errors import StabilizationError
-from deepo_ros.core.lqr import spectral_radius
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 
 
 class PlainDeePO:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 
 
 def trajectory_costs(A: Array, B: Array, Q: Array, R: Array, gains: Array, w: Array) -> Array:

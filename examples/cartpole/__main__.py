@@ -9,7 +9,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from deepo_ros.core.errors import DeePOError
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.nodes import ros_parameters
 from deepo_ros.nodes.lockstep import Lockstep
 from deepo_ros.nodes.outputs import GAIN_QOS

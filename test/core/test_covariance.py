@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from deepo_ros.core.covariance import make_covariances
+from deepo_ros.core.algorithm.covariance import make_covariances
 
 
 def weighted(rows, forgetting, window):

@@ -5,8 +5,8 @@ import pytest
 from closed_loop import LAPLACIAN, STABLE
 
 from deepo_ros import StabilizationError
-from deepo_ros.core.lqr import lqr_cost, lqr_gain, spectral_radius
-from deepo_ros.core.lyapunov import cost_to_go, stable_powers, state_covariance
+from deepo_ros.core.algorithm.lqr import lqr_cost, lqr_gain, spectral_radius
+from deepo_ros.core.algorithm.lyapunov import cost_to_go, stable_powers, state_covariance
 
 
 @pytest.mark.parametrize("radius", [0, 0.3, 0.99, 0.99999])

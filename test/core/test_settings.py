@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from deepo_ros import Controller, DeePOError
-from deepo_ros.core import values
-from deepo_ros.core.parameters import CONTROL_PARAMETERS
-from deepo_ros.core.settings import Settings
+from deepo_ros.core.settings import values
+from deepo_ros.core.settings.parameters import CONTROL_PARAMETERS
+from deepo_ros.core.settings.validated import Settings
 
 SIZES = {"state_dim": 2, "input_dim": 1, "probing_std": 0.5}
 NAMES = [row.name for row in CONTROL_PARAMETERS]

@@ -8,7 +8,7 @@ from ros_support import Link, load_with_rcl
 from toy_plant import LOCKSTEP
 
 from deepo_ros.core.errors import ParameterError
-from deepo_ros.core.table import read_table
+from deepo_ros.core.settings.table import read_table
 from deepo_ros.nodes.controller_parameters import controller_table
 from deepo_ros.nodes.rcl_errors import explain
 

@@ -13,9 +13,9 @@ from sensor_msgs.msg import Imu, JointState
 from std_msgs.msg import Float64MultiArray
 
 from deepo_ros import Controller
-from deepo_ros.core.layout import Layout
-from deepo_ros.core.lqr import lqr_cost, lqr_gain
-from deepo_ros.core.table import read_table
+from deepo_ros.core.algorithm.lqr import lqr_cost, lqr_gain
+from deepo_ros.core.model.augmented_state import AugmentedState
+from deepo_ros.core.settings.table import read_table
 from deepo_ros.nodes.controller_parameters import control_part, controller_table
 from deepo_ros.sim.plant import LinearPlant
 
@@ -46,7 +46,7 @@ def test_a_template_learns_a_plant_of_its_kind(rig, name, model):
     for _ in range(1500):
         plant.step(controller.step(plant.state))
 
-    layout = Layout.of(settings)
+    layout = AugmentedState.of(settings)
     delayed = layout.embed(np.hstack([A, B]), np.zeros_like(B))
     problem = *delayed, layout.weight(settings.Q, settings.integral_weight), settings.R
     best = lqr_cost(*problem, lqr_gain(*problem))

@@ -1,7 +1,7 @@
 import pytest
 
 from deepo_ros.core.errors import ParameterError
-from deepo_ros.core.table import read_table
+from deepo_ros.core.settings.table import read_table
 from deepo_ros.nodes.controller_parameters import controller_table
 from deepo_ros.nodes.wiring import Wiring
 

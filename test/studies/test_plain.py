@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from deepo_ros.core.algorithm.lqr import lqr_cost
 from deepo_ros.core.errors import StabilizationError
-from deepo_ros.core.lqr import lqr_cost
 from deepo_ros.studies.plain import PlainDeePO
 
 A, B = np.array([[0.8, 0.5], [0.0, 0.6]]), np.array([[0.2], [1.0]])

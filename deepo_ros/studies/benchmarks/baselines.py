@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
+from deepo_ros.core.algorithm.lqr import spectral_radius
 from deepo_ros.core.errors import StabilizationError
-from deepo_ros.core.lqr import spectral_radius
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.studies.plain import PlainDeePO
 
 

@@ -5,10 +5,10 @@ import math
 from pathlib import Path
 from typing import Any
 
-from deepo_ros.core import values
+from deepo_ros.core.algorithm.lqr import lqr_gain
 from deepo_ros.core.errors import StabilizationError
-from deepo_ros.core.lqr import lqr_gain
-from deepo_ros.core.parameters import MAX_LAGS
+from deepo_ros.core.settings import values
+from deepo_ros.core.settings.parameters import MAX_LAGS
 from deepo_ros.studies.benchmarks.plants_file import read_plants
 from deepo_ros.studies.benchmarks.protocol import METHODS, Outcome, Protocol, run_once
 from deepo_ros.studies.benchmarks.table import print_table

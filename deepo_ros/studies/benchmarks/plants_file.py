@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from deepo_ros.core import values
 from deepo_ros.core.errors import ParameterError
-from deepo_ros.core.parameters import MAX_INPUTS, MAX_STATES
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings import values
+from deepo_ros.core.settings.parameters import MAX_INPUTS, MAX_STATES
+from deepo_ros.core.settings.values import Array
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from deepo_ros.core.algorithm.lqr import lqr_cost, lqr_gain
 from deepo_ros.core.controller import Controller
-from deepo_ros.core.layout import Layout
-from deepo_ros.core.lqr import lqr_cost, lqr_gain
-from deepo_ros.core.values import Array
+from deepo_ros.core.model.augmented_state import AugmentedState
+from deepo_ros.core.settings.values import Array
 from deepo_ros.sim.plant import LinearPlant
 from deepo_ros.studies.benchmarks.baselines import RejectingDeePO, Unguarded
 from deepo_ros.studies.benchmarks.plants_file import Plant
@@ -56,7 +56,7 @@ class Outcome:
 def run_once(plant: Plant, method: str, seed: int, protocol: Protocol) -> Outcome | None:
     """Return what happened, or None if the starting gain does not stabilise the delayed plant."""
     n, m = plant.B.shape
-    layout = Layout(n, m, delay=protocol.delay)
+    layout = AugmentedState(n, m, delay=protocol.delay)
     if protocol.delay:
         waiting = np.zeros((n, m * (protocol.delay - 1)))
         A, B = layout.embed(np.hstack([plant.A, waiting, plant.B]), np.zeros((n, m)))

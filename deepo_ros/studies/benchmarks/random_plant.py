@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from deepo_ros.core.lqr import lqr_gain, spectral_radius
+from deepo_ros.core.algorithm.lqr import lqr_gain, spectral_radius
 from deepo_ros.sim.plant import LinearPlant
 
 

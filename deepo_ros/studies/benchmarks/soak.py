@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from tqdm import tqdm
 
-from deepo_ros.core import values
+from deepo_ros.core.algorithm.lqr import lqr_cost, lqr_gain
 from deepo_ros.core.controller import Controller
-from deepo_ros.core.lqr import lqr_cost, lqr_gain
+from deepo_ros.core.settings import values
 from deepo_ros.studies.benchmarks.memory import MOST_GROWTH_MB, resident_mb
 from deepo_ros.studies.benchmarks.random_plant import stable_plant
 from deepo_ros.studies.benchmarks.table import print_table

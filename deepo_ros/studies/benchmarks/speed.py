@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from tqdm import tqdm
 
-from deepo_ros.core import values
 from deepo_ros.core.controller import Controller
-from deepo_ros.core.parameters import DIRECTIONS
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings import values
+from deepo_ros.core.settings.parameters import DIRECTIONS
+from deepo_ros.core.settings.values import Array
 from deepo_ros.studies.benchmarks.random_plant import stable_plant
 from deepo_ros.studies.benchmarks.table import print_table
 from deepo_ros.studies.indirect import IndirectLQR, RiccatiSolver, scipy_riccati

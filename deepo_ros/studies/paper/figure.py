@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.studies.paper.report import Panel, Report, median
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.

@@ -1,6 +1,6 @@
 """The cost that each method incurs on the Laplacian plant while it learns."""
 
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.studies.measures import finite_horizon_cost
 from deepo_ros.studies.paper.report import Panel, Report
 from deepo_ros.studies.paper.trial import AUTO, COMPARED, FIXED, INDIRECT, Plan, Problem, Trial

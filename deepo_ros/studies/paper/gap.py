@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from deepo_ros.core.errors import StabilizationError
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.studies.direct import Design, covariance_lqr, direct_lqr
 from deepo_ros.studies.paper.report import Panel, Report, median, share
 from deepo_ros.studies.paper.trial import (

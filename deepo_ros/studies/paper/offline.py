@@ -4,9 +4,9 @@ from itertools import chain
 
 import numpy as np
 
-from deepo_ros.core.deepo import DeePO
-from deepo_ros.core.lqr import spectral_radius
-from deepo_ros.core.values import Array
+from deepo_ros.core.algorithm.deepo import DeePO
+from deepo_ros.core.algorithm.lqr import spectral_radius
+from deepo_ros.core.settings.values import Array
 from deepo_ros.studies.direct import covariance_lqr
 from deepo_ros.studies.indirect import IndirectLQR
 from deepo_ros.studies.measures import snr_db

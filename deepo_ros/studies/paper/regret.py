@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.studies.measures import average_regret, excitation_level, snr_db
 from deepo_ros.studies.paper.report import Panel, Report, median
 from deepo_ros.studies.paper.trial import FIXED, OFFLINE_SAMPLES, Plan, Problem, Trial

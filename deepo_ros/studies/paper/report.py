@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 
 
 @dataclass(frozen=True)

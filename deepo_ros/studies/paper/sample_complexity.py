@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.studies.paper.report import Panel, Report, median, share
 from deepo_ros.studies.paper.trial import COMPARED, PLAIN, Plan, Problem, Trial, effort_to_reach
 from deepo_ros.studies.zeroth_order import trajectory_costs, two_point_gradient

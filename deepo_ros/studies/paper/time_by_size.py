@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.studies.paper.report import Panel, Report, median
 from deepo_ros.studies.paper.trial import COMPARED, FIXED, INDIRECT, Plan, Problem, Trial
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.studies.paper.report import Panel, Report
 from deepo_ros.studies.paper.time_by_size import timing_rows
 from deepo_ros.studies.paper.trial import COMPARED, Plan, Problem, Trial, effort_to_reach

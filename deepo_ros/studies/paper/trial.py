@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from deepo_ros.core.deepo import DeePO
+from deepo_ros.core.algorithm.deepo import DeePO
+from deepo_ros.core.algorithm.lqr import lqr_cost, lqr_gain, spectral_radius
 from deepo_ros.core.errors import StabilizationError
-from deepo_ros.core.lqr import lqr_cost, lqr_gain, spectral_radius
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 from deepo_ros.sim.plant import LinearPlant
 from deepo_ros.sim.scenario import load_scenario
 from deepo_ros.studies.indirect import IndirectLQR

@@ -9,7 +9,7 @@ half the time that numpy takes on small matrices. It wants columns first, hence 
 
 from scipy.linalg.blas import ddot, dgemm
 
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 
 # A power with this squared norm is the last that matters: the terms after it are below
 # 1e-10 of the sum.

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from deepo_ros.core import values
-from deepo_ros.core.covariance import make_covariances
+from deepo_ros.core.algorithm.covariance import make_covariances
+from deepo_ros.core.algorithm.learner import TOO_LITTLE_EXCITATION, Learner
+from deepo_ros.core.algorithm.lyapunov import cost_to_go, stable_powers, state_covariance
 from deepo_ros.core.errors import ExcitationError, SampleError, StabilizationError
-from deepo_ros.core.layout import Layout
-from deepo_ros.core.learner import TOO_LITTLE_EXCITATION, Learner
-from deepo_ros.core.lyapunov import cost_to_go, stable_powers, state_covariance
+from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.samples import read_samples
-from deepo_ros.core.settings import Settings
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings import values
+from deepo_ros.core.settings.validated import Settings
+from deepo_ros.core.settings.values import Array
 
 
 class DeePO:
@@ -63,7 +63,7 @@ class DeePO:
         with values.named("gain"):
             K = values.matrix(0 if gain is None else gain, m, n)
         data = make_covariances(2 * n + m, s.learn_offset, s.forgetting, s.window)
-        self._learner = Learner(Layout(n, m), data, s.Q, s.R, K)
+        self._learner = Learner(AugmentedState(n, m), data, s.Q, s.R, K)
         self._learner.step_size, self._learner.direction = s.step_size, s.direction
 
     def observe(self, x: Any, u: Any, x_next: Any) -> None:

@@ -4,10 +4,10 @@ from enum import Enum, auto
 
 import numpy as np
 
-from deepo_ros.core.covariance import Covariances
-from deepo_ros.core.learner import Learner
-from deepo_ros.core.regression import Regression
-from deepo_ros.core.values import Array
+from deepo_ros.core.algorithm.covariance import Covariances
+from deepo_ros.core.algorithm.learner import Learner
+from deepo_ros.core.model.regression import Regression
+from deepo_ros.core.settings.values import Array
 
 _IMPLAUSIBLE = 1e-7
 # Surprises, beyond those that one bad sample explains, that make a lasting change.

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg.lapack import dgeev, zgesv
 from scipy.special import ndtr, stdtrit
 
-from deepo_ros.core.lqr import lqr_cost
-from deepo_ros.core.values import Array
+from deepo_ros.core.algorithm.lqr import lqr_cost
+from deepo_ros.core.settings.values import Array
 
 _SLOW_POLES = 3
 

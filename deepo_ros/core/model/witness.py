@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from deepo_ros.core.covariance import Covariances
-from deepo_ros.core.evidence import Evidence
-from deepo_ros.core.layout import Layout
-from deepo_ros.core.regression import Regression
-from deepo_ros.core.values import Array
+from deepo_ros.core.algorithm.covariance import Covariances
+from deepo_ros.core.model.augmented_state import AugmentedState
+from deepo_ros.core.model.evidence import Evidence
+from deepo_ros.core.model.regression import Regression
+from deepo_ros.core.settings.values import Array
 
 # Plants with more signals than this get one older sample, not two, to keep a review quick.
 _LARGE = 40
@@ -38,7 +38,7 @@ class Witness:
     Rows are gathered one by one and absorbed in a batch, which costs little more than one.
     """
 
-    def __init__(self, layout: Layout, centred: bool) -> None:
+    def __init__(self, layout: AugmentedState, centred: bool) -> None:
         n, m = layout.n, layout.m
         self._layout = layout
         self._lags = lags = 2 if n + m <= _LARGE else 1

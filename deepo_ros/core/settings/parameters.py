@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from deepo_ros.core import values
 from deepo_ros.core.errors import ParameterError
-from deepo_ros.core.table import Parameter
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings import values
+from deepo_ros.core.settings.table import Parameter
+from deepo_ros.core.settings.values import Array
 
 MAX_STATES = 200
 MAX_INPUTS = 100

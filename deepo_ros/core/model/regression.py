@@ -12,8 +12,8 @@ from scipy.linalg.blas import ddot, dtrsm, dtrsv
 from scipy.linalg.lapack import dtrtri, dtrtrs
 from scipy.special import fdtrc
 
-from deepo_ros.core.covariance import Covariances, absorb, column_energy
-from deepo_ros.core.values import Array
+from deepo_ros.core.algorithm.covariance import Covariances, absorb, column_energy
+from deepo_ros.core.settings.values import Array
 
 # A signal whose own share of its energy is below this is a combination of those before it,
 # to rounding.

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg.lapack import dtpqrt
 
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 
 # Forgetting spares a direction whose share of its column has fallen this low, and one about
 # to underflow, so what was last learnt of it outlasts any time without excitation.

@@ -6,9 +6,9 @@ import warnings
 import numpy as np
 from scipy.linalg import solve_discrete_are
 
+from deepo_ros.core.algorithm.lyapunov import cost_to_go, stable_powers
 from deepo_ros.core.errors import StabilizationError
-from deepo_ros.core.lyapunov import cost_to_go, stable_powers
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.values import Array
 
 
 def spectral_radius(F: Array) -> float:

@@ -7,11 +7,11 @@ import math
 from collections.abc import Generator, Iterator
 from enum import Enum
 
-from deepo_ros.core.evidence import Evidence
-from deepo_ros.core.learner import Learner
-from deepo_ros.core.regression import Regression
-from deepo_ros.core.values import Array
-from deepo_ros.core.witness import Witness
+from deepo_ros.core.algorithm.learner import Learner
+from deepo_ros.core.model.evidence import Evidence
+from deepo_ros.core.model.regression import Regression
+from deepo_ros.core.model.witness import Witness
+from deepo_ros.core.settings.values import Array
 
 # Standard errors of model error that a new gain must withstand: as a rule, when there is no
 # gain yet, and when the plant is running away. A finding that it is must withstand the last.

@@ -11,12 +11,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from deepo_ros.core.settings import Settings
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.validated import Settings
+from deepo_ros.core.settings.values import Array
 
 
 @dataclass(frozen=True)
-class Layout:
+class AugmentedState:
     """n errors and m commands, with a history, a delay, and integrators of some errors."""
 
     n: int
@@ -26,7 +26,7 @@ class Layout:
     integrators: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, settings: Settings) -> "Layout":
+    def of(cls, settings: Settings) -> "AugmentedState":
         """Return the layout that these settings ask for."""
         s = settings
         integrators = tuple(np.flatnonzero(s.integral_weight).tolist())

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from deepo_ros.core.errors import ParameterError
-from deepo_ros.core.parameters import CONTROL_PARAMETERS
-from deepo_ros.core.table import read_table
-from deepo_ros.core.values import Array
+from deepo_ros.core.settings.parameters import CONTROL_PARAMETERS
+from deepo_ros.core.settings.table import read_table
+from deepo_ros.core.settings.values import Array
 
 
 @dataclass(frozen=True, eq=False)

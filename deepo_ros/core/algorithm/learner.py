@@ -13,14 +13,14 @@ import math
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from deepo_ros.core.covariance import Covariances
-from deepo_ros.core.descent import halved, identity, is_surely_lower
+from deepo_ros.core.algorithm.covariance import Covariances
+from deepo_ros.core.algorithm.descent import halved, identity, is_surely_lower
+from deepo_ros.core.algorithm.lqr import lqr_cost, lqr_gain
+from deepo_ros.core.algorithm.lyapunov import cost_to_go, stable_powers, state_covariance
 from deepo_ros.core.errors import ExcitationError, StabilizationError
-from deepo_ros.core.layout import Layout
-from deepo_ros.core.lqr import lqr_cost, lqr_gain
-from deepo_ros.core.lyapunov import cost_to_go, stable_powers, state_covariance
-from deepo_ros.core.regression import Regression
-from deepo_ros.core.values import Array
+from deepo_ros.core.model.augmented_state import AugmentedState
+from deepo_ros.core.model.regression import Regression
+from deepo_ros.core.settings.values import Array
 
 TOO_LITTLE_EXCITATION = (
     "too little excitation: the data cannot tell the effect of the commands from that of the "
@@ -48,7 +48,9 @@ class Learner:
     could not be made, and is empty if it was.
     """
 
-    def __init__(self, layout: Layout, data: Covariances, Q: Array, R: Array, gain: Array) -> None:
+    def __init__(
+        self, layout: AugmentedState, data: Covariances, Q: Array, R: Array, gain: Array
+    ) -> None:
         self.layout, self.data, self.Q, self.R, self.gain = layout, data, Q, R, gain
         self.step_size: float | str = "auto"
         self.direction = "gradient"

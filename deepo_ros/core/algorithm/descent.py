@@ -13,8 +13,8 @@ from functools import cache
 
 import numpy as np
 
-from deepo_ros.core.lyapunov import stable_powers, state_covariance
-from deepo_ros.core.values import Array
+from deepo_ros.core.algorithm.lyapunov import stable_powers, state_covariance
+from deepo_ros.core.settings.values import Array
 
 _MOST_HALVINGS = 12
 # How closely a Sigma must fit the new closed loop to stand in for Sigma'.

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from deepo_ros.core.errors import ParameterError
-from deepo_ros.core.values import named
+from deepo_ros.core.settings.values import named
 
 
 @dataclass(frozen=True)

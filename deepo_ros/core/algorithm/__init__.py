@@ -1,0 +1,1 @@
+"""The paper's algorithm: covariances, gradient, step length and Lyapunov equations."""

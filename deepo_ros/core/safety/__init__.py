@@ -1,0 +1,1 @@
+"""What keeps learning from doing harm: outliers and changes, the guard, the fallback."""

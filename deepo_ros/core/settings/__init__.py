@@ -1,0 +1,1 @@
+"""The table of control parameters, and the readers of their values."""
