@@ -5,7 +5,7 @@ from pathlib import Path
 
 from deepo_ros.core.settings.parameters import CONTROL_PARAMETERS
 from deepo_ros.core.settings.table import Parameter
-from deepo_ros.nodes.controller_parameters import (
+from deepo_ros.nodes.controller.parameters import (
     COMMAND_PARAMETERS,
     NODE_PARAMETERS,
     source_parameters,

@@ -4,7 +4,7 @@ from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
-from deepo_ros.nodes.sim_parameters import parameter_file
+from deepo_ros.nodes.simulation.parameters import parameter_file
 
 
 def start(context: LaunchContext) -> list:

@@ -4,7 +4,7 @@ from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
-from deepo_ros.nodes.sim_parameters import launch_parameters
+from deepo_ros.nodes.simulation.parameters import launch_parameters
 from deepo_ros.sim.scenario import DEFAULT, shipped_scenarios
 
 ARGUMENTS = {

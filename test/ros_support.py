@@ -22,7 +22,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
-from deepo_ros.nodes.ros_parameters import overrides
+from deepo_ros.nodes.runtime.ros_parameters import overrides
 
 PATIENCE = 60.0
 """Seconds to wait for what must happen. Only a failing test waits this long."""

@@ -9,8 +9,8 @@ import numpy as np
 
 from deepo_ros.core.controller import Controller
 from deepo_ros.core.settings.values import Array
-from deepo_ros.nodes.controller_parameters import control_part
-from deepo_ros.nodes.sim_parameters import node_parameters
+from deepo_ros.nodes.controller.parameters import control_part
+from deepo_ros.nodes.simulation.parameters import node_parameters
 from deepo_ros.sim.loop import run_loop
 from deepo_ros.sim.scenario import CONTROLLER, DEFAULT, load_scenario, shipped_scenarios
 from deepo_ros.sim.simulation import Simulation, describe_gap
@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
         plot = RunPlot(arguments.plot)
 
     if not arguments.no_ros and find_spec("rclpy"):
-        from deepo_ros.nodes.sim_processes import run_processes
+        from deepo_ros.nodes.simulation.processes import run_processes
 
         pace = "in lockstep" if scenario.plant.lockstep else f"at {1 / scenario.plant.period:g} Hz"
         say(f"Running {scenario.name} as two ROS 2 nodes {pace}")

@@ -3,12 +3,12 @@
 import sys
 from typing import Any
 
-from deepo_ros.nodes.entry import run_executable
-from deepo_ros.nodes.signals import StopRequest
+from deepo_ros.nodes.runtime.entry import run_executable
+from deepo_ros.nodes.runtime.signals import StopRequest
 
 
 def _create(stop: StopRequest) -> Any:
-    from deepo_ros.nodes.controller import ControllerNode
+    from deepo_ros.nodes.controller.node import ControllerNode
 
     return ControllerNode()
 

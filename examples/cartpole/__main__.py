@@ -10,12 +10,12 @@ from std_msgs.msg import Float64MultiArray
 
 from deepo_ros.core.errors import DeePOError
 from deepo_ros.core.settings.values import Array
-from deepo_ros.nodes import ros_parameters
-from deepo_ros.nodes.lockstep import Lockstep
-from deepo_ros.nodes.outputs import GAIN_QOS
-from deepo_ros.nodes.plant import GAIN_TOPIC
-from deepo_ros.nodes.process import run_node
-from deepo_ros.nodes.signals import StopRequest
+from deepo_ros.nodes.controller.outputs import GAIN_QOS
+from deepo_ros.nodes.runtime import ros_parameters
+from deepo_ros.nodes.runtime.process import run_node
+from deepo_ros.nodes.runtime.signals import StopRequest
+from deepo_ros.nodes.simulation.lockstep import Lockstep
+from deepo_ros.nodes.simulation.plant import GAIN_TOPIC
 from deepo_ros.sim.optimum import Optimum
 from deepo_ros.sim.parameters import PlantSettings
 from deepo_ros.sim.simulation import describe_gap

@@ -10,7 +10,7 @@ from logged_plants import FEEDBACK, optimal_gain, run_fit, simulate, write_csv
 from deepo_ros import Controller
 from deepo_ros.cli.main import main
 from deepo_ros.core.settings.table import read_table
-from deepo_ros.nodes.controller_parameters import control_part, controller_table
+from deepo_ros.nodes.controller.parameters import control_part, controller_table
 
 SIGNALS = ["--state", "x", "v", "--command", "u"]
 

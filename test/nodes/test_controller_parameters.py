@@ -9,8 +9,8 @@ from toy_plant import LOCKSTEP
 
 from deepo_ros.core.errors import ParameterError
 from deepo_ros.core.settings.table import read_table
-from deepo_ros.nodes.controller_parameters import controller_table
-from deepo_ros.nodes.rcl_errors import explain
+from deepo_ros.nodes.controller.parameters import controller_table
+from deepo_ros.nodes.runtime.rcl_errors import explain
 
 pytestmark = pytest.mark.ros
 

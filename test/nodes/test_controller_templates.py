@@ -16,7 +16,7 @@ from deepo_ros import Controller
 from deepo_ros.core.algorithm.lqr import lqr_cost, lqr_gain
 from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.settings.table import read_table
-from deepo_ros.nodes.controller_parameters import control_part, controller_table
+from deepo_ros.nodes.controller.parameters import control_part, controller_table
 from deepo_ros.sim.plant import LinearPlant
 
 pytestmark = pytest.mark.ros

@@ -1,4 +1,4 @@
-from deepo_ros.nodes.notices import Notices
+from deepo_ros.nodes.runtime.notices import Notices
 
 
 def test_a_recurring_fault_is_logged_once_and_hides_no_other():

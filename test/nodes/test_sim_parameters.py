@@ -1,7 +1,7 @@
 import pytest
 
 from deepo_ros import DeePOError
-from deepo_ros.nodes.sim_parameters import launch_parameters
+from deepo_ros.nodes.simulation.parameters import launch_parameters
 from deepo_ros.sim.scenario import CONTROLLER, PLANT, shipped_scenarios
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from deepo_ros.nodes.timing import Interval, PublisherClock, Sample, SampleClock
+from deepo_ros.nodes.controller.timing import Interval, PublisherClock, Sample, SampleClock
 
 PERIOD, IRREGULAR, RESET, REPEAT, EARLY = Interval
 MS = 1_000_000

@@ -2,8 +2,8 @@ import pytest
 
 from deepo_ros.core.errors import ParameterError
 from deepo_ros.core.settings.table import read_table
-from deepo_ros.nodes.controller_parameters import controller_table
-from deepo_ros.nodes.wiring import Wiring
+from deepo_ros.nodes.controller.parameters import controller_table
+from deepo_ros.nodes.controller.wiring import Wiring
 
 pytestmark = pytest.mark.ros
 

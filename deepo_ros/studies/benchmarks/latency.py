@@ -10,7 +10,7 @@ import numpy as np
 from rclpy.node import Node
 
 from deepo_ros.core.settings import values
-from deepo_ros.nodes.children import CONTROLLER_MODULE, child_node, parent_node
+from deepo_ros.nodes.simulation.children import CONTROLLER_MODULE, child_node, parent_node
 from deepo_ros.studies.benchmarks.random_plant import stable_plant
 from deepo_ros.studies.benchmarks.ros_plant import LIMITS, RosPlant
 from deepo_ros.studies.benchmarks.table import print_table

@@ -6,7 +6,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64MultiArray
 
-from deepo_ros.nodes.signals import StopRequest
+from deepo_ros.nodes.runtime.signals import StopRequest
 
 
 def main() -> None:

@@ -9,8 +9,8 @@ from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray
 
 from deepo_ros.core.errors import DeePOError
-from deepo_ros.nodes.arrays import vector_message
-from deepo_ros.nodes.executor import steady_timer, take
+from deepo_ros.nodes.runtime.arrays import vector_message
+from deepo_ros.nodes.runtime.executor import steady_timer, take
 from deepo_ros.sim.plant import LinearPlant
 
 LIMITS = {"command_min": -10, "command_max": 10}

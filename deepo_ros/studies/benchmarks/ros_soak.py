@@ -16,8 +16,8 @@ from rclpy.parameter import Parameter
 from deepo_ros import Controller
 from deepo_ros.core.algorithm.lqr import lqr_cost, lqr_gain
 from deepo_ros.core.settings import values
-from deepo_ros.nodes.arrays import vector_message
-from deepo_ros.nodes.children import CONTROLLER_MODULE, child_node, parent_node
+from deepo_ros.nodes.runtime.arrays import vector_message
+from deepo_ros.nodes.simulation.children import CONTROLLER_MODULE, child_node, parent_node
 from deepo_ros.studies.benchmarks.memory import MOST_GROWTH_MB, resident_mb
 from deepo_ros.studies.benchmarks.random_plant import stable_plant
 from deepo_ros.studies.benchmarks.ros_plant import LIMITS, RosPlant

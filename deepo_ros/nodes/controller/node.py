@@ -13,17 +13,18 @@ from deepo_ros.core.errors import CheckpointError, ParameterError, SampleError
 from deepo_ros.core.settings.table import read_table
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import named
-from deepo_ros.nodes import diagnostics, ros_parameters
-from deepo_ros.nodes.controller_parameters import control_part, controller_table
-from deepo_ros.nodes.executor import steady_timer
-from deepo_ros.nodes.lifecycle import ManagedNode
-from deepo_ros.nodes.loop import ControlLoop, Mode
-from deepo_ros.nodes.notices import Notices
-from deepo_ros.nodes.outputs import CommandOutput, GainOutput
-from deepo_ros.nodes.saver import Saver
-from deepo_ros.nodes.sources import StateSources
-from deepo_ros.nodes.timing import Sample
-from deepo_ros.nodes.wiring import Wiring
+from deepo_ros.nodes.controller import diagnostics
+from deepo_ros.nodes.controller.loop import ControlLoop, Mode
+from deepo_ros.nodes.controller.outputs import CommandOutput, GainOutput
+from deepo_ros.nodes.controller.parameters import control_part, controller_table
+from deepo_ros.nodes.controller.saver import Saver
+from deepo_ros.nodes.controller.sources import StateSources
+from deepo_ros.nodes.controller.timing import Sample
+from deepo_ros.nodes.controller.wiring import Wiring
+from deepo_ros.nodes.runtime import ros_parameters
+from deepo_ros.nodes.runtime.executor import steady_timer
+from deepo_ros.nodes.runtime.lifecycle import ManagedNode
+from deepo_ros.nodes.runtime.notices import Notices
 
 _UNCONFIGURED = "the node is not configured"
 _LONGEST_WATCH = 1.0

@@ -7,7 +7,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from deepo_ros.nodes.loop import ControlLoop, Mode
+from deepo_ros.nodes.controller.loop import ControlLoop, Mode
 
 PERIOD = 1.0
 _LEVELS = {Mode.WAITING: DiagnosticStatus.WARN, Mode.SILENCE: DiagnosticStatus.ERROR}

@@ -10,7 +10,7 @@ from deepo_ros.core.errors import ParameterError
 from deepo_ros.core.settings import values
 from deepo_ros.core.settings.table import read_table
 from deepo_ros.core.settings.values import named
-from deepo_ros.nodes.controller_parameters import controller_table
+from deepo_ros.nodes.controller.parameters import controller_table
 from deepo_ros.sim.scenario import CONTROLLER, PLANT, Scenario, load_scenario
 
 _LARGEST_INTEGER = 2**63 - 1

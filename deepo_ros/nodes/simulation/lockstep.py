@@ -7,7 +7,7 @@ from lifecycle_msgs.msg import State
 from lifecycle_msgs.srv import GetState
 from rclpy.node import Node
 
-from deepo_ros.nodes.executor import steady_timer
+from deepo_ros.nodes.runtime.executor import steady_timer
 from deepo_ros.sim.scenario import CONTROLLER
 
 _TICK = 0.1

@@ -10,10 +10,10 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from deepo_ros.messages.fields import FieldError, NameNotListed, stamp_of
 from deepo_ros.messages.reader import Reader
 from deepo_ros.messages.schema import type_name
-from deepo_ros.nodes.executor import take
-from deepo_ros.nodes.notices import Notices
-from deepo_ros.nodes.timing import IntervalMeter, PublisherClock, Sample
-from deepo_ros.nodes.wiring import Port
+from deepo_ros.nodes.controller.timing import IntervalMeter, PublisherClock, Sample
+from deepo_ros.nodes.controller.wiring import Port
+from deepo_ros.nodes.runtime.executor import take
+from deepo_ros.nodes.runtime.notices import Notices
 
 # Only the newest message is used, but a queue of one would hide how many were overtaken, and
 # would let a gripper's message push out the arm's. A best-effort reader hears every publisher.

@@ -4,7 +4,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 from deepo_ros.core.controller import Controller
 from deepo_ros.core.errors import CheckpointError
-from deepo_ros.nodes.scribe import Scribe
+from deepo_ros.nodes.controller.checkpoint_writer import Scribe
 
 
 class Saver:

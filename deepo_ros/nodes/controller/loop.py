@@ -8,7 +8,7 @@ import numpy as np
 
 from deepo_ros.core.controller import Controller
 from deepo_ros.core.settings.values import Array
-from deepo_ros.nodes.timing import Interval, Sample, SampleClock
+from deepo_ros.nodes.controller.timing import Interval, Sample, SampleClock
 
 
 class Mode(Enum):

@@ -9,7 +9,7 @@ from deepo_ros.core.settings.values import named
 from deepo_ros.messages.fields import Field, FieldError, Step
 from deepo_ros.messages.schema import load_type, number_type, slots, type_name
 from deepo_ros.messages.writer import Writer
-from deepo_ros.nodes.controller_parameters import COMMAND
+from deepo_ros.nodes.controller.parameters import COMMAND
 
 _DATA = Field((Step("data"),))
 

@@ -11,9 +11,9 @@ from std_msgs.msg import Float64MultiArray
 from deepo_ros.core.settings.values import Array
 from deepo_ros.messages.schema import type_name
 from deepo_ros.messages.writer import Writer
-from deepo_ros.nodes.arrays import matrix_message
-from deepo_ros.nodes.notices import Notices
-from deepo_ros.nodes.wiring import Port
+from deepo_ros.nodes.controller.wiring import Port
+from deepo_ros.nodes.runtime.arrays import matrix_message
+from deepo_ros.nodes.runtime.notices import Notices
 
 GAIN_QOS = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 

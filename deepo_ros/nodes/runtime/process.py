@@ -10,9 +10,9 @@ from rclpy.exceptions import NameValidationException, ParameterException
 from rclpy.signals import SignalHandlerOptions
 
 from deepo_ros.core.errors import DeePOError
-from deepo_ros.nodes.executor import SampleExecutor
-from deepo_ros.nodes.rcl_errors import explain
-from deepo_ros.nodes.signals import StopRequest
+from deepo_ros.nodes.runtime.executor import SampleExecutor
+from deepo_ros.nodes.runtime.rcl_errors import explain
+from deepo_ros.nodes.runtime.signals import StopRequest
 
 
 def run_node(create: Callable[[], Any], stop: StopRequest) -> int:

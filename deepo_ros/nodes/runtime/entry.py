@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from deepo_ros.blas import use_one_thread
-from deepo_ros.nodes.signals import StopRequest
+from deepo_ros.nodes.runtime.signals import StopRequest
 
 
 def run_executable(create: Callable[[StopRequest], Any]) -> int:
@@ -17,6 +17,6 @@ def run_executable(create: Callable[[StopRequest], Any]) -> int:
         advice = "source ROS 2 or, on x86-64 Linux, install the `ros` extra"
         print(f"error: rclpy is absent: {advice}", file=sys.stderr)
         return 1
-    from deepo_ros.nodes.process import run_node
+    from deepo_ros.nodes.runtime.process import run_node
 
     return run_node(lambda: create(stop), stop)

@@ -6,13 +6,13 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64, Float64MultiArray
 
 from deepo_ros.core.settings.values import Array, named
-from deepo_ros.nodes import ros_parameters
-from deepo_ros.nodes.arrays import vector_message
-from deepo_ros.nodes.executor import steady_timer
-from deepo_ros.nodes.lockstep import Lockstep
-from deepo_ros.nodes.notices import Notices
-from deepo_ros.nodes.outputs import GAIN_QOS, flush
-from deepo_ros.nodes.signals import StopRequest
+from deepo_ros.nodes.controller.outputs import GAIN_QOS, flush
+from deepo_ros.nodes.runtime import ros_parameters
+from deepo_ros.nodes.runtime.arrays import vector_message
+from deepo_ros.nodes.runtime.executor import steady_timer
+from deepo_ros.nodes.runtime.notices import Notices
+from deepo_ros.nodes.runtime.signals import StopRequest
+from deepo_ros.nodes.simulation.lockstep import Lockstep
 from deepo_ros.sim.parameters import PLANT_PARAMETERS, PlantSettings
 from deepo_ros.sim.scenario import CONTROLLER, PLANT
 from deepo_ros.sim.simulation import Simulation

@@ -14,7 +14,7 @@ from rclpy.node import Node
 from rclpy.subscription import Subscription
 from rclpy.timer import Timer
 
-from deepo_ros.nodes.signals import StopRequest
+from deepo_ros.nodes.runtime.signals import StopRequest
 
 _SERVICE_PERIOD_NS = 20_000_000
 

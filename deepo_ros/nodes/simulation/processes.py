@@ -8,9 +8,9 @@ from rclpy.node import Node
 from std_msgs.msg import Float64, Float64MultiArray
 
 from deepo_ros.core.errors import DeePOError
-from deepo_ros.nodes.children import CONTROLLER_MODULE, child_node, parent_node
-from deepo_ros.nodes.outputs import GAIN_QOS
-from deepo_ros.nodes.plant import GAIN_TOPIC, GAP_QOS
+from deepo_ros.nodes.controller.outputs import GAIN_QOS
+from deepo_ros.nodes.simulation.children import CONTROLLER_MODULE, child_node, parent_node
+from deepo_ros.nodes.simulation.plant import GAIN_TOPIC, GAP_QOS
 from deepo_ros.sim.loop import Run
 from deepo_ros.sim.scenario import CONTROLLER, PLANT
 

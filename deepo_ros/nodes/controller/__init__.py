@@ -1,0 +1,1 @@
+"""The controller node: its topics, timing, diagnostics and checkpoints."""

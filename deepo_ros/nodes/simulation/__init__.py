@@ -1,0 +1,1 @@
+"""The plant node, lockstep, and the processes of a simulation."""
