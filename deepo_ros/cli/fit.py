@@ -8,13 +8,13 @@ from pathlib import Path
 
 from deepo_ros.core.errors import ParameterError
 from deepo_ros.core.settings.validated import Settings
-from deepo_ros.logs import folder, parameter_file, report
-from deepo_ros.logs.csv_file import read_csv
-from deepo_ros.logs.fitting import fit
+from deepo_ros.logs.fit import folder, parameter_file, report
+from deepo_ros.logs.fit.fitting import fit
+from deepo_ros.logs.fit.verdict import Kind
 from deepo_ros.logs.log import Log, LogError
-from deepo_ros.logs.sampling import sample
-from deepo_ros.logs.timeline import TIME_UNITS
-from deepo_ros.logs.verdict import Kind
+from deepo_ros.logs.readers.csv_file import read_csv
+from deepo_ros.logs.readers.sampling import sample
+from deepo_ros.logs.readers.timeline import TIME_UNITS
 
 NOT_GOOD = 3
 """The exit status for any verdict other than good to try."""
@@ -109,7 +109,7 @@ def _read(a: argparse.Namespace) -> Log:
         if a.time or a.time_unit or a.decimal:
             raise ParameterError("--time, --time-unit and --decimal are for CSV files, not bags")
         # A CSV file needs no rosbags.
-        from deepo_ros.logs.bag import read_bag
+        from deepo_ros.logs.readers.bag import read_bag
 
         return read_bag(path, a.state, a.command)
     if not path.is_file():

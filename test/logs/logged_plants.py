@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import solve_discrete_are
 
 from deepo_ros.cli.main import main
-from deepo_ros.logs.fitting import fit
+from deepo_ros.logs.fit.fitting import fit
 from deepo_ros.logs.log import Log, Signal
-from deepo_ros.logs.sampling import sample
+from deepo_ros.logs.readers.sampling import sample
 
 # A damped mass on a spring: position and velocity, pushed by a force.
 A = np.array([[1.0, 0.05], [-0.2, 0.97]])

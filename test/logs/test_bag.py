@@ -9,8 +9,8 @@ import pytest
 from written_bags import MCAP, SQLITE, array, joints, message, write_bag
 
 from deepo_ros.core.errors import DeePOError
-from deepo_ros.logs.bag import read_bag
-from deepo_ros.logs.sampling import sample
+from deepo_ros.logs.readers.bag import read_bag
+from deepo_ros.logs.readers.sampling import sample
 
 STEPS = range(20)
 

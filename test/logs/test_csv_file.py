@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from deepo_ros.logs import log
-from deepo_ros.logs.csv_file import read_csv
 from deepo_ros.logs.log import LogError
-from deepo_ros.logs.sampling import sample
+from deepo_ros.logs.readers.csv_file import read_csv
+from deepo_ros.logs.readers.sampling import sample
 
 CLEAN = "time,angle,torque\n0.0,1.25,-0.5\n0.5,1234.5,3.5\n1.0,-1.75,2.0\n1.5,2.25,1.5\n"
 TIMES, ANGLES, TORQUES = [0, 0.5, 1, 1.5], [1.25, 1234.5, -1.75, 2.25], [-0.5, 3.5, 2, 1.5]

@@ -18,9 +18,9 @@ from logged_plants import (
 )
 
 from deepo_ros import Controller, DeePO
+from deepo_ros.logs.fit.regression import Lags
+from deepo_ros.logs.fit.verdict import Kind
 from deepo_ros.logs.log import LogError
-from deepo_ros.logs.regression import Lags
-from deepo_ros.logs.verdict import Kind
 
 
 def assert_optimal(fit, tolerance=0.03):

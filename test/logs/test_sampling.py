@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from deepo_ros.logs.log import Log, LogError, Signal
-from deepo_ros.logs.sampling import sample
+from deepo_ros.logs.readers.sampling import sample
 
 STEPS = np.arange(200.0)
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from deepo_ros.core.settings.values import Array
-from deepo_ros.logs import cells, columns, timeline
-from deepo_ros.logs.dialect import HEAD_BYTES, Dialect, detect, split
 from deepo_ros.logs.log import Indices, Log, LogError, Signal, progress, refuse_oversize
+from deepo_ros.logs.readers import cells, columns, timeline
+from deepo_ros.logs.readers.dialect import HEAD_BYTES, Dialect, detect, split
 
 MAX_BYTES = 4_000_000_000
 

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from deepo_ros.logs import columns
 from deepo_ros.logs.log import LogError
+from deepo_ros.logs.readers import columns
 
 HEAD_BYTES = 1 << 20
 

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from deepo_ros.core.settings.values import Array
-from deepo_ros.logs.columns import split_unit
 from deepo_ros.logs.log import Indices
+from deepo_ros.logs.readers.columns import split_unit
 
 TIME_UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 

@@ -6,12 +6,12 @@ from enum import Enum
 import numpy as np
 
 from deepo_ros.core.settings.values import Array
-from deepo_ros.logs import excitation
-from deepo_ros.logs.excitation import Freedom
-from deepo_ros.logs.linearity import Departure
+from deepo_ros.logs.fit import excitation
+from deepo_ros.logs.fit.excitation import Freedom
+from deepo_ros.logs.fit.linearity import Departure
+from deepo_ros.logs.fit.model import Model
 from deepo_ros.logs.log import progress
-from deepo_ros.logs.model import Model
-from deepo_ros.logs.sampling import Samples
+from deepo_ros.logs.readers.sampling import Samples
 
 LINEAR_ENOUGH = 0.3
 """The largest departure from linear that is accepted, as `Departure.size` measures it."""

@@ -8,9 +8,9 @@ from scipy.linalg import solve_triangular
 from scipy.special import chdtri
 
 from deepo_ros.core.settings.values import Array
-from deepo_ros.logs import regression
+from deepo_ros.logs.fit import regression
+from deepo_ros.logs.fit.model import Model
 from deepo_ros.logs.log import progress
-from deepo_ros.logs.model import Model
 
 _MOST_TERMS = 16
 _MOST_VALUES = 2_000_000

@@ -10,13 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from deepo_ros.core.settings.values import Array
-from deepo_ros.logs import regression, structure
-from deepo_ros.logs.fitting import Fit
+from deepo_ros.logs.fit import regression, structure
+from deepo_ros.logs.fit.fitting import Fit
+from deepo_ros.logs.fit.model import Model
+from deepo_ros.logs.fit.parameter_file import plain
+from deepo_ros.logs.fit.verdict import Kind
 from deepo_ros.logs.log import Indices
-from deepo_ros.logs.model import Model
-from deepo_ros.logs.parameter_file import plain
-from deepo_ros.logs.sampling import Samples
-from deepo_ros.logs.verdict import Kind
+from deepo_ros.logs.readers.sampling import Samples
 
 _MOST_STATES, _MOST_COMMANDS = 4, 2
 _POINTS = 2000

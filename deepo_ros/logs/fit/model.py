@@ -10,10 +10,10 @@ from deepo_ros.core.algorithm.lqr import lqr_gain
 from deepo_ros.core.errors import StabilizationError
 from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.settings.values import Array
-from deepo_ros.logs import regression
+from deepo_ros.logs.fit import regression
+from deepo_ros.logs.fit.regression import Lags
 from deepo_ros.logs.log import Indices
-from deepo_ros.logs.regression import Lags
-from deepo_ros.logs.sampling import Samples
+from deepo_ros.logs.readers.sampling import Samples
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from deepo_ros.core.settings.values import Array
-from deepo_ros.logs import excitation, regression, structure, verdict
-from deepo_ros.logs.excitation import Freedom
-from deepo_ros.logs.linearity import largest_departure
+from deepo_ros.logs.fit import excitation, regression, structure, verdict
+from deepo_ros.logs.fit.excitation import Freedom
+from deepo_ros.logs.fit.linearity import largest_departure
+from deepo_ros.logs.fit.model import Model
+from deepo_ros.logs.fit.regression import Lags
+from deepo_ros.logs.fit.verdict import Kind, Verdict
 from deepo_ros.logs.log import LogError
-from deepo_ros.logs.model import Model
-from deepo_ros.logs.regression import Lags
-from deepo_ros.logs.sampling import Samples
-from deepo_ros.logs.verdict import Kind, Verdict
+from deepo_ros.logs.readers.sampling import Samples
 
 _OUTLIER = 4.0
 """A residual this many times the 99th percentile is an outlier: ten deviations, if Gaussian."""

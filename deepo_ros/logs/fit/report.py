@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from deepo_ros.core.algorithm.lqr import spectral_radius
-from deepo_ros.logs.fitting import Fit
-from deepo_ros.logs.parameter_file import plain
+from deepo_ros.logs.fit.fitting import Fit
+from deepo_ros.logs.fit.parameter_file import plain
 
 _PARAMETERS = (
     "history", "input_delay", "sample_period", "reference", "command_trim", "probing_std",

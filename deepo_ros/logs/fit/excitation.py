@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from deepo_ros.core.settings.values import Array
-from deepo_ros.logs import regression
+from deepo_ros.logs.fit import regression
+from deepo_ros.logs.fit.model import Model
+from deepo_ros.logs.fit.regression import Lags
 from deepo_ros.logs.log import Indices
-from deepo_ros.logs.model import Model
-from deepo_ros.logs.regression import Lags
-from deepo_ros.logs.sampling import Samples
+from deepo_ros.logs.readers.sampling import Samples
 
 _ROWS = 10_000
 _JUMPS = 200

@@ -12,7 +12,7 @@ from scipy.linalg import solve_triangular
 from deepo_ros.core.algorithm.covariance import absorb
 from deepo_ros.core.settings.values import Array
 from deepo_ros.logs.log import Indices, progress
-from deepo_ros.logs.sampling import Samples
+from deepo_ros.logs.readers.sampling import Samples
 
 FLOOR = 1e-7
 """Variations smaller than this part of a signal's own count as rounding."""

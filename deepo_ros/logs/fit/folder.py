@@ -9,11 +9,11 @@ from typing import Any
 
 from deepo_ros.core.controller import Controller
 from deepo_ros.core.errors import DeePOError
-from deepo_ros.logs import parameter_file, picture
-from deepo_ros.logs.fitting import Fit
+from deepo_ros.logs.fit import parameter_file, picture
+from deepo_ros.logs.fit.fitting import Fit
+from deepo_ros.logs.fit.verdict import Kind
 from deepo_ros.logs.log import progress
-from deepo_ros.logs.sampling import Samples
-from deepo_ros.logs.verdict import Kind
+from deepo_ros.logs.readers.sampling import Samples
 
 PARAMETERS, CHECKPOINT = "controller.yaml", "checkpoint.json"
 PICTURE, REPORT = "fit.png", "report.json"

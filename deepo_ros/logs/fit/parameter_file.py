@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from deepo_ros.core.settings.values import Array
-from deepo_ros.logs.fitting import Fit
-from deepo_ros.logs.sampling import Samples
+from deepo_ros.logs.fit.fitting import Fit
+from deepo_ros.logs.readers.sampling import Samples
 
 _TIMEOUT_PERIODS = 5
 _LEAST_TIMEOUT = 0.1

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deepo_ros.core.settings.values import Array
-from deepo_ros.logs.alignment import align
 from deepo_ros.logs.log import LARGEST, Indices, Log, LogError
+from deepo_ros.logs.readers.alignment import align
 
 _SLOW, _SLOWEST = 1.5, 1e5
 _WILD = 100.0

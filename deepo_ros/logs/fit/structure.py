@@ -7,11 +7,11 @@ from scipy.linalg import solve_triangular
 
 from deepo_ros.core.settings.parameters import MAX_COLUMNS
 from deepo_ros.core.settings.values import Array
-from deepo_ros.logs import regression
+from deepo_ros.logs.fit import regression
+from deepo_ros.logs.fit.model import Model
+from deepo_ros.logs.fit.regression import Lags
 from deepo_ros.logs.log import Indices, progress
-from deepo_ros.logs.model import Model
-from deepo_ros.logs.regression import Lags
-from deepo_ros.logs.sampling import Samples
+from deepo_ros.logs.readers.sampling import Samples
 
 MAX_REACH = 40
 SEARCH_ROWS = 40_000

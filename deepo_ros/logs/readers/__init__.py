@@ -1,0 +1,1 @@
+"""From CSV files and bags to samples one period apart."""
