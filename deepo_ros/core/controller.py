@@ -52,6 +52,7 @@ class Controller:
         self._regulator = Regulator(self._layout, s)
         self._probing = Probing(s)
         self.reset()
+        self.recapture()
         if s.checkpoint is not None:
             self._resume(checkpoint.read(s.checkpoint, self.snapshot()))
 
@@ -88,6 +89,8 @@ class Controller:
             regulator.lose_sample()
             self._pass_over()
             raise
+        if self._to_capture:
+            self._capture(x)
         self._transition = regulator.measure(x)
         self._pending, self._acted = self._acted, True
         was_beyond = self._beyond
@@ -129,6 +132,13 @@ class Controller:
         The history starts afresh at the coming sample, and the rate limit from `applied`.
         """
         self._regulator.pause(read_sample("the applied command", applied, self._layout.m).copy())
+
+    def recapture(self) -> None:
+        """Take the reference of the `capture_reference` states from the coming sample.
+
+        A new controller does so by itself, and the node calls this at each activation.
+        """
+        self._to_capture = list(self._settings.capture_reference or ())
 
     def observe(self, states: Any, commands: Any) -> None:
         """Record one unbroken logged run, one sample a row, and leave the gain as it is.
@@ -207,6 +217,12 @@ class Controller:
             self._regulator.set_origin(snapshot["origin"])
             self._probing.set_faded(snapshot["probing_faded"])
             self._adaptation.restore(snapshot)
+
+    def _capture(self, x: Array) -> None:
+        reference = self._settings.reference.copy()
+        reference[self._to_capture] = x[self._to_capture]
+        self._to_capture = []
+        self.configure(reference=reference)
 
     def _in_use(self) -> Array:
         guard = self._adaptation.guard

@@ -52,6 +52,16 @@ def test_the_command_is_trim_plus_gain_times_error():
     assert fixed(reference=[1, 0], command_trim=5).step([3, 4]) == [5 - 2 - 8]
 
 
+def test_a_captured_reference_holds_the_pose_that_the_robot_has():
+    controller = fixed(capture_reference=[0], reference=[0, 1])
+    assert controller.step([1.2, 1]) == [0]
+    controller.pause([0])
+    assert controller.step([2.2, 1]) == pytest.approx([-1])
+    controller.recapture()
+    assert controller.step([3, 1]) == [0]
+    assert controller.settings.reference.tolist() == [3, 1]
+
+
 def test_the_gains_columns_are_errors_commands_and_integrators():
     gain = [1, 1e1, 1e2, 1e3, 1e-3, 1e-6, 0.5]
     controller = fixed(history=1, input_delay=1, integral_weight=[0, 1], initial_gain=gain)

@@ -99,7 +99,7 @@ def _bound(value: Any, size: int) -> Array:
     return bound
 
 
-def _angle_states(value: Any, s: Any) -> tuple[int, ...]:
+def _state_indices(value: Any, s: Any) -> tuple[int, ...]:
     indices = values.numbers(value).flat
     return tuple(sorted({values.integer(index, high=s.state_dim - 1) for index in indices}))
 
@@ -233,11 +233,16 @@ CONTROL_PARAMETERS = (
         "The set point: u = command_trim + K (x - reference) + probing.", default=0.0, live=True,
     ),
     Parameter(
+        "capture_reference", _state_indices, "list of indices, from 0",
+        "States whose reference is taken from the first sample after activation, so that the "
+        "robot holds the pose that it has.",
+    ),
+    Parameter(
         "command_trim", lambda v, s: values.vector(v, s.input_dim), "per input",
         "The command that holds the plant at the reference.", default=0.0, live=True,
     ),
     Parameter(
-        "angle_states", _angle_states, "list of indices, from 0",
+        "angle_states", _state_indices, "list of indices, from 0",
         "States whose error wraps to between -pi and pi.",
     ),
     Parameter(
