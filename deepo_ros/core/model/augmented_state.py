@@ -5,7 +5,7 @@ first), the integrators. Only the next error must be learnt; the rest of the nex
 or a sum of what is known.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +31,11 @@ class AugmentedState:
         s = settings
         integrators = tuple(np.flatnonzero(s.integral_weight).tolist())
         return cls(s.state_dim, s.input_dim, s.history, s.input_delay, integrators)
+
+    def with_columns(self, width: int) -> "AugmentedState":
+        """Return the one whose history gives `width` columns. If none does, `columns` differs."""
+        history = self.history + (width - self.columns) // (self.n + self.m)
+        return replace(self, history=max(history, 0))
 
     @cached_property
     def errors(self) -> int:
