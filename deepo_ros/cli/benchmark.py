@@ -4,7 +4,7 @@ import argparse
 from importlib import import_module
 
 BENCHMARKS = {
-    "plants": "learning and harm on a file of plants, beside two baselines",
+    "plants": "learning and harm on a file of plants, beside baselines",
     "speed": "time for one step, beside least squares and a Riccati solve",
     "latency": "time from state to command between processes, beside an echo node",
     "soak": "a million samples in one process: memory, drift, finite commands",

@@ -70,10 +70,11 @@ def run(arguments: argparse.Namespace) -> int:
 
     optimum = simulation.optimum_at(len(result.gaps))
     gap = optimum.gap(result.gain)
-    say(f"\n{_compare(result.gain, optimum.gain)}\n")
+    optimal = optimum.gain(result.gain.shape[1])
+    say(f"\n{_compare(result.gain, optimal)}\n")
     say(f"Optimality gap after {len(result.gaps)} samples: {describe_gap(gap)}")
     if arguments.plot:
-        plot.save(scenario.name, result, optimum.gain, scenario.plant.change_sample)
+        plot.save(scenario.name, result, optimal, scenario.plant.change_sample)
         say(f"Saved {arguments.plot}")
     return 0
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from deepo_ros.core.controller import Controller
 from deepo_ros.core.settings.values import Array
+from deepo_ros.sim.gap_meter import GapMeter
 from deepo_ros.sim.simulation import Simulation
 
 _REPORTS = 10
@@ -24,11 +25,11 @@ def run_loop(
     simulation: Simulation, controller: Controller, report: Callable[[str], object]
 ) -> Run:
     """Run until the simulation is finished, and `report` its progress a few times."""
-    gaps = []
+    gaps, meter = [], GapMeter(simulation)
     interval = max((simulation.settings.samples or 0) // _REPORTS, 1)
     while not simulation.finished:
         simulation.step(controller.step(simulation.state))
-        gaps.append(simulation.optimum.gap(controller.gain))
+        gaps.append(meter.read(controller.gain))
         if simulation.samples % interval == 0:
-            report(simulation.progress(controller.gain))
+            report(simulation.progress(gaps[-1]))
     return Run(np.array(gaps), controller.gain)

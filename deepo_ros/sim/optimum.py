@@ -1,61 +1,94 @@
-"""The best gain for a known plant, and how far from it another gain is."""
+"""The best controller of a known plant, and how far from it a gain is."""
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from deepo_ros.core.algorithm.lqr import lqr_gain
-from deepo_ros.core.algorithm.lyapunov import cost_to_go, stable_powers
+from deepo_ros.core.errors import ParameterError
 from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.settings.values import Array
+from deepo_ros.sim.dynamics import sampled
+from deepo_ros.sim.generalised_plant import GeneralisedPlant
+from deepo_ros.sim.lqg import lqg
 from deepo_ros.sim.parameters import PlantSettings
+from deepo_ros.sim.state_space import StateSpace, realise
 
 
 class Optimum:
-    """The LQR of x+ = Ax + Bu + w, with the settings' weights, delay and gain columns.
+    """The LQR of a plant whose state is measured exactly, or the LQG of one with sensors.
 
-    C(K) is the mean cost of a sample when w has unit covariance. Past samples and integrators
-    get no noise of their own, so a history does not change the optimal cost.
+    A and B are the settings' own, from before or after a change. `controller` is the optimal one,
+    and `least` its cost C*. A gain may have the columns of any history.
     """
 
     def __init__(self, A: Array, B: Array, settings: PlantSettings) -> None:
-        s = settings
-        self.A, self.B = A, B
+        s = self._settings = settings
+        self.dynamics = sampled(A, B, s)
+        plant = self._plant = GeneralisedPlant(self.dynamics, s)
+        if not plant.noise[: plant.order].any():
+            raise ParameterError(
+                "nothing disturbs this plant, so there is no LQG to judge a gain against: "
+                "set disturbance_std or noise_level"
+            )
         integrators = tuple(np.flatnonzero(s.integral_weight).tolist())
-        declared = AugmentedState(s.state_dim, s.input_dim, s.history, s.input_delay, integrators)
-        # The true state holds every command that is still on its way, declared or not.
-        true = replace(declared, delay=max(s.input_delay, s.actuator_delay - s.history))
-        self._columns = np.r_[: declared.signals, true.signals : true.columns]
-        F, G = np.zeros((true.n, true.signals)), np.zeros_like(B)
-        F[:, : true.n] = A
-        if s.actuator_delay:
-            acting = true.errors + true.m * (s.actuator_delay - 1)
-            F[:, acting : acting + true.m] = B
+        self._columns = AugmentedState(s.state_dim, s.input_dim, 0, s.input_delay, integrators)
+        self._lqr = lqr_gain(plant.A, plant.B, plant.Q, plant.R)
+        if s.has_sensors:
+            self.controller = lqg(plant, self._lqr)
         else:
-            G = B
-        self._A, self._B = true.embed(F, G)
-        self._Q, self._R = true.weight(s.Q, s.integral_weight), s.R
-        best = lqr_gain(self._A, self._B, self._Q, self._R)
-        self._least = self._cost(best)
-        self.shape = (declared.m, declared.columns)
-        # Under an undeclared delay the optimum has columns that the controller's gain lacks.
-        self.gain = best if best.shape == self.shape else None
+            self.controller = realise(self._lqr, replace(self._columns, delay=s.actuator_delay))
+        self.least = plant.cost(self.controller)
         self._judged: tuple[Array | None, float] = (None, math.nan)
 
-    def gap(self, gain: Array) -> float:
-        """Return (C(K) - C*) / C*, or inf if K does not stabilise the plant."""
-        if gain is not self._judged[0]:
-            K = np.zeros(self._B.T.shape)
-            K[:, self._columns] = gain
-            excess = self._cost(K) - self._least
-            gap = excess / self._least if self._least else math.inf
-            self._judged = gain, gap if excess > 0 else 0.0
-        return self._judged[1]
+    @classmethod
+    def of(cls, A: Array, B: Array, **parameters: Any) -> "Optimum":
+        """Return the optimum of a fully measured plant, with any other plant parameters."""
+        n, m = B.shape
+        given = {"state_dim": n, "input_dim": m, "A": A, "B": B, **parameters}
+        return cls(A, B, PlantSettings.read(given))
 
-    def _cost(self, K: Array) -> float:
-        powers = stable_powers(self._A + self._B @ K)
-        if powers is None:
-            return math.inf
-        n = len(self.A)
-        return float(cost_to_go(powers, self._Q + K.T @ self._R @ K)[:n, :n].trace())
+    def accepts(self, width: int) -> bool:
+        """Whether the controller that the settings describe can have a gain of this width."""
+        columns = self._columns.with_columns(width)
+        return columns.columns == width and self._settings.history in ("auto", columns.history)
+
+    def gain(self, width: int) -> Array | None:
+        """Return the optimal gain of this width, or None if no such gain is optimal."""
+        s, columns = self._settings, self._columns.with_columns(width)
+        waiting = s.input_dim * s.actuator_delay
+        if s.has_sensors or columns.errors + waiting > columns.signals:
+            return None
+        used = np.r_[
+            : columns.n, columns.errors : columns.errors + waiting, columns.signals : width
+        ]
+        gain = np.zeros((columns.m, width))
+        gain[:, used] = self._lqr
+        return gain
+
+    def realise(self, gain: Array) -> StateSpace:
+        """Return a gain as a system from the errors and integrators to the commands."""
+        return realise(gain, self._columns.with_columns(gain.shape[1]))
+
+    def loop_order(self, gain: Array) -> int:
+        """Return the number of states of the closed loop. Its cost takes the cube of that."""
+        columns = self._columns.with_columns(gain.shape[1])
+        return len(self._plant.A) + columns.signals - columns.errors
+
+    def cost(self, gain: Array) -> float:
+        """Return C(K), the mean cost of a sample, or inf if K does not stabilise the plant."""
+        judged, cost = self._judged
+        if gain is not judged:
+            with np.errstate(all="ignore"):
+                cost = self._plant.cost(self.realise(gain))
+            self._judged = gain, cost
+        return cost
+
+    def gap(self, gain: Array) -> float:
+        """Return (C(K) - C*) / C*."""
+        excess = self.cost(gain) - self.least
+        if excess <= 0:
+            return 0.0
+        return excess / self.least if self.least else math.inf

@@ -8,16 +8,18 @@ from deepo_ros.core.settings.values import Array
 
 _DRAWS = {"gaussian": "standard_normal", "uniform": "random"}
 NOISES = tuple(_DRAWS)
+VARIANCES = {"gaussian": 1.0, "uniform": 1 / 12}
+"""The variance of each kind of noise at a level of 1."""
 
-_STREAM = int.from_bytes(b"plnt", "big")
 
-
-def noise_stream(seed: int | None) -> np.random.Generator:
+def noise_stream(seed: int | None, name: bytes = b"plnt") -> np.random.Generator:
     """Return random numbers that are independent of a controller's probing with the same seed.
 
-    Noise that is correlated with the input would bias every estimate.
+    Noise that is correlated with the input would bias every estimate. Streams with different
+    names are independent too.
     """
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM,)))
+    key = int.from_bytes(name, "big")
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(key,)))
 
 
 class LinearPlant:

@@ -7,27 +7,29 @@ from deepo_ros.core.settings.values import Array
 from deepo_ros.sim.optimum import Optimum
 from deepo_ros.sim.parameters import PlantSettings
 from deepo_ros.sim.plant import LinearPlant
+from deepo_ros.sim.sensors import Sensors
 
 # Well short of the size at which the controller refuses a state, and so would stall a lockstep run.
 _DIVERGED = 1e30
 
 
 class Simulation:
-    """Counts the samples, changes the plant on time, and knows the optimum at each moment."""
+    """Counts the samples, changes the plant on time, and knows the optimum at each moment.
+
+    `state` is what the controller is given, and `truth` the signals that it measures.
+    """
 
     def __init__(self, settings: PlantSettings) -> None:
         s = self.settings = settings
         self.samples = 0
-        self._plant = LinearPlant(
-            s.A, s.B, s.noise_level, s.noise, s.seed, s.initial_state, s.actuator_delay
-        )
         self._before = Optimum(s.A, s.B, s)
         self._after = self._before if s.change_time is None else Optimum(s.A_after, s.B_after, s)
-
-    @property
-    def state(self) -> Array:
-        """The state now."""
-        return self._plant.state
+        d = self._before.dynamics
+        self._plant = LinearPlant(
+            d.A, d.B, d.noise_level, s.noise, s.seed, d.initial_state, s.actuator_delay
+        )
+        self._sensors = Sensors(s) if s.has_sensors else None
+        self._measure()
 
     @property
     def finished(self) -> bool:
@@ -46,19 +48,29 @@ class Simulation:
     def step(self, command: Array) -> None:
         """Advance one sample, or raise DeePOError once the state has left all bounds."""
         self.samples += 1
-        self._plant.A, self._plant.B = self.optimum.A, self.optimum.B
+        dynamics = self.optimum.dynamics
+        self._plant.A, self._plant.B = dynamics.A, dynamics.B
         if not (np.abs(self._plant.step(command)) <= _DIVERGED).all():
             raise DeePOError(
                 f"the plant diverged at sample {self.samples}: nothing is stabilising it"
             )
+        self._measure()
 
-    def progress(self, gain: Array) -> str:
+    def progress(self, gap: float) -> str:
         """Describe the run so far in one line."""
         total = f" of {self.settings.samples}" if self.settings.samples else ""
-        gap = describe_gap(self.optimum.gap(gain))
-        return f"sample {self.samples}{total}: optimality gap {gap}"
+        text = describe_gap(gap, self.settings.has_sensors)
+        return f"sample {self.samples}{total}: optimality gap {text}"
+
+    def _measure(self) -> None:
+        self.state = self.truth = self._plant.state
+        if self._sensors:
+            self.truth = self._before.dynamics.C @ self._plant.state
+            self.state = self._sensors.measure(self.truth)
 
 
-def describe_gap(gap: float) -> str:
+def describe_gap(gap: float, to_lqg: bool = False) -> str:
     """Write a gap for a person to read."""
-    return f"{gap:.2e}" if np.isfinite(gap) else "inf (the gain does not stabilise the plant)"
+    if not np.isfinite(gap):
+        return "inf (the gain does not stabilise the plant)"
+    return f"{gap:.2e} ({1 + gap:.2f} times the cost of the LQG)" if to_lqg else f"{gap:.2e}"

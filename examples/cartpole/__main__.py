@@ -66,7 +66,7 @@ class CartPoleNode(Node):
 
     def _on_gain(self, message: Float64MultiArray) -> None:
         gain = np.array([message.data])
-        self._gain = gain if gain.shape == self._optimum.shape else None
+        self._gain = gain if self._optimum.accepts(gain.size) else None
 
     def _publish(self) -> None:
         position, velocity = self._cartpole.measure()

@@ -36,7 +36,7 @@ def impulse_cost(K, history=0, input_delay=0, actuator_delay=None, integral_weig
 def test_the_optimal_gain_is_the_riccati_one():
     P = solve_discrete_are(A, B, Q, R)
     K = -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
-    assert optimum().gain == pytest.approx(K)
+    assert optimum().gain(2) == pytest.approx(K)
     assert optimum().gap(K) < 1e-9
 
 
@@ -55,16 +55,17 @@ def test_the_optimal_gain_is_the_riccati_one():
 )
 def test_the_gap_is_the_excess_of_the_simulated_cost(layout):
     truth = optimum(**layout)
-    K = truth.gain + 0.03 * np.random.default_rng(0).standard_normal(truth.shape)
-    expected = impulse_cost(K, **layout) / impulse_cost(truth.gain, **layout) - 1
+    (best,) = [truth.gain(width) for width in range(20) if truth.accepts(width)]
+    K = best + 0.03 * np.random.default_rng(0).standard_normal(best.shape)
+    expected = impulse_cost(K, **layout) / impulse_cost(best, **layout) - 1
     assert expected > 1e-5
     assert truth.gap(K) == pytest.approx(expected, rel=1e-4)
 
 
 def test_an_undeclared_delay_is_judged_against_the_gain_that_knows_it():
-    truth, K = optimum(actuator_delay=1), optimum().gain
-    least = impulse_cost(optimum(input_delay=1).gain, input_delay=1)
-    assert truth.gain is None
+    truth, K = optimum(actuator_delay=1), optimum().gain(2)
+    least = impulse_cost(optimum(input_delay=1).gain(3), input_delay=1)
+    assert truth.gain(2) is None
     assert truth.gap(K) == pytest.approx(impulse_cost(K, actuator_delay=1) / least - 1)
 
 

@@ -39,7 +39,7 @@ def test_the_plant_and_its_optimum_change_at_the_set_time():
     for _ in range(4):
         simulation.step(np.ones(1))
         states.append(simulation.state[0])
-        signs.append(np.sign(simulation.optimum.gain[0, 0]))
+        signs.append(np.sign(simulation.optimum.gain(1)[0, 0]))
     assert states == [1, 1.5, -0.25, -1.125]
     assert signs == [-1, -1, 1, 1]
 

@@ -5,6 +5,7 @@ from closed_loop import LAPLACIAN
 
 from deepo_ros.cli.main import main
 from deepo_ros.studies.benchmarks import soak, speed
+from deepo_ros.studies.benchmarks.protocol import METHODS
 from deepo_ros.studies.indirect import scipy_riccati
 
 PLANT = {"name": "laplacian", "A": LAPLACIAN.A.tolist(), "B": LAPLACIAN.B.tolist()}
@@ -21,12 +22,27 @@ def plants_file(tmp_path, content):
     return str(path)
 
 
-def test_the_plants_benchmark_counts_runs_for_both_baselines_and_both_directions(tmp_path, capsys):
+def test_the_plants_benchmark_counts_runs_for_every_method(tmp_path, capsys):
     path = plants_file(tmp_path, [PLANT | {"Q": [[1, 0, 0], [0, 0, 0], [0, 0, 1]]}])
-    assert main(["benchmark", "plants", path, "--seeds", "1", "--samples", "400"]) == 0
+    assert (
+        main(
+            [
+                "benchmark",
+                "plants",
+                path,
+                "--seeds",
+                "1",
+                "--samples",
+                "400",
+                "--methods",
+                *[m for m in METHODS if m != "auto"],
+            ]
+        )
+        == 0
+    )
     titles, _, *rows = table(capsys.readouterr().out)
-    assert titles[0] == "of 1 runs" and len(rows) == 4
-    assert [row[1] for row in rows] == ["1"] * 4
+    assert titles[0] == "of 1 runs" and len(rows) == 6
+    assert [row[1] for row in rows] == ["1"] * 6
     assert [row[2:] for row in rows if "guarded" in row[0]] == [["0", "0"]] * 2
 
 

@@ -17,7 +17,7 @@ def log_folder(monkeypatch, tmp_path):
 
 def test_the_latency_table_has_both_nodes(monkeypatch, capsys):
     monkeypatch.setattr(latency, "CASES", [(50, 4, 2)])
-    assert latency.run(Namespace(seconds="0.5")) == 0
+    assert latency.run(Namespace(seconds="0.5", history=0)) == 0
     rows = [line.split(" | ") for line in capsys.readouterr().out.splitlines()[2:]]
     assert [row[2].strip() for row in rows] == ["echo", "controller"]
     assert all(0 < float(row[3]) <= float(row[4]) for row in rows)
@@ -26,7 +26,7 @@ def test_the_latency_table_has_both_nodes(monkeypatch, capsys):
 def test_the_node_comes_through_a_short_soak(monkeypatch, capsys):
     # A run this short is all start-up, so its memory says nothing.
     monkeypatch.setattr(ros_soak, "MOST_GROWTH_MB", float("inf"))
-    assert ros_soak.run(Namespace(seconds="2.5")) == 0
+    assert ros_soak.run(Namespace(seconds="2.5", history=0)) == 0
     report = capsys.readouterr().out
     assert re.search(r"Samples: 500, of which [1-9]\d* dropped and [1-9]\d* malformed", report)
     assert re.search(r"changes: [1-9]\d*, of which 0 misjudged", report)

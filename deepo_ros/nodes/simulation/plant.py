@@ -1,5 +1,8 @@
 """The `linear_plant` node: it connects a Simulation to topics."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -13,6 +16,8 @@ from deepo_ros.nodes.runtime.executor import steady_timer
 from deepo_ros.nodes.runtime.notices import Notices
 from deepo_ros.nodes.runtime.signals import StopRequest
 from deepo_ros.nodes.simulation.lockstep import Lockstep
+from deepo_ros.sim.gap_meter import GapMeter
+from deepo_ros.sim.optimum import Optimum
 from deepo_ros.sim.parameters import PLANT_PARAMETERS, PlantSettings
 from deepo_ros.sim.scenario import CONTROLLER, PLANT
 from deepo_ros.sim.simulation import Simulation
@@ -26,6 +31,22 @@ _LOG_PERIOD = 1.0
 _LEAST_INTERVAL = 0.7
 
 
+def read_gain(message: Float64MultiArray, optimum: Optimum, notices: Notices) -> Array | None:
+    """Return the gain in a message, or warn and return None if `optimum` cannot judge it."""
+    entries, inputs = np.array(message.data), optimum.dynamics.B.shape[1]
+    width, spare = divmod(entries.size, inputs)
+    if not np.isfinite(entries).all():
+        notices.warn("Ignored a gain that is not finite")
+    elif spare or not optimum.accepts(width):
+        notices.warn(
+            f"Ignored a gain of {entries.size} values; "
+            "give the plant the controller's history, input_delay and integral_weight"
+        )
+    else:
+        return entries.reshape(inputs, width)
+    return None
+
+
 class PlantNode(Node):
     """Stands at its initial state until the first command, so either node may start first."""
 
@@ -36,6 +57,10 @@ class PlantNode(Node):
         with named(self.get_fully_qualified_name()):
             settings = PlantSettings.read(values)
         self._simulation = Simulation(settings)
+        # In lockstep the plant's time stands still while a gain is judged.
+        self._meter = GapMeter(
+            self._simulation, None if settings.lockstep else ThreadPoolExecutor(1)
+        )
         self._command: Array | None = None
         self._gain: Array | None = None
         self._notices = Notices(self.get_logger().warning)
@@ -58,52 +83,44 @@ class PlantNode(Node):
         flush(self._gaps)
 
     def _on_clock(self) -> None:
-        if self._command is not None:
-            self._advance(self._command)
-        if not self._simulation.finished:
+        if self._command is None:
             self._publish_state()
+        else:
+            self._advance(self._command, self._publish_state)
         # Catching up after a stall must not take away the controller's time to answer.
         if self._timer.time_until_next_call() < _LEAST_INTERVAL * self._timer.timer_period_ns:
             self._timer.reset()
 
     def _on_command(self, message: Float64MultiArray) -> None:
-        command = self._read(message, "command", (self._simulation.settings.input_dim,))
-        if command is None:
+        command, inputs = np.array(message.data), self._simulation.settings.input_dim
+        if command.size != inputs or not np.isfinite(command).all():
+            self._notices.warn(
+                f"Ignored a command of {command.size} values: expected {inputs}, all finite"
+            )
             return
         self._command = command
         if self._lockstep and self._lockstep.started:
-            self._advance(command)
-            if not self._simulation.finished:
-                self._lockstep.send()
+            self._advance(command, self._lockstep.send)
 
     def _on_gain(self, message: Float64MultiArray) -> None:
-        self._gain = self._read(message, "gain", self._simulation.optimum.shape)
+        self._gain = read_gain(message, self._simulation.optimum, self._notices)
         if not self._simulation.samples:
             self._publish_gap()
 
-    def _read(self, message: Float64MultiArray, name: str, shape: tuple[int, ...]) -> Array | None:
-        values = np.array(message.data)
-        if values.size == np.prod(shape) and np.isfinite(values).all():
-            return values.reshape(shape)
-        advice = "; give the plant the controller's history, input_delay and integral_weight"
-        self._notices.warn(
-            f"Ignored a {name} of {values.size} values: expected {' x '.join(map(str, shape))}, "
-            f"all finite{advice if name == 'gain' else ''}",
-        )
-        return None
-
-    def _advance(self, command: Array) -> None:
+    def _advance(self, command: Array, send_state: Callable[[], None]) -> None:
         self._simulation.step(command)
-        self._publish_gap()
         if self._simulation.finished:
             self._stop.requested = True
+        else:
+            send_state()
+        self._publish_gap()
 
     def _publish_state(self) -> None:
         self._states.publish(vector_message(self._simulation.state))
 
     def _publish_gap(self) -> None:
         if self._gain is not None:
-            self._gaps.publish(Float64(data=self._simulation.optimum.gap(self._gain)))
+            self._gaps.publish(Float64(data=self._meter.read(self._gain)))
 
     def _log(self) -> None:
         if not self._simulation.samples:
@@ -111,5 +128,5 @@ class PlantNode(Node):
         elif self._gain is None:
             text = f"sample {self._simulation.samples}: no usable gain on {GAIN_TOPIC}, so no gap"
         else:
-            text = self._simulation.progress(self._gain)
+            text = self._simulation.progress(self._meter.read(self._gain))
         self.get_logger().info(text)

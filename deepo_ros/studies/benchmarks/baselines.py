@@ -8,6 +8,7 @@ import numpy as np
 from deepo_ros.core.algorithm.lqr import spectral_radius
 from deepo_ros.core.errors import StabilizationError
 from deepo_ros.core.settings.values import Array
+from deepo_ros.studies.indirect import IndirectLQR
 from deepo_ros.studies.plain import PlainDeePO
 
 
@@ -31,6 +32,21 @@ class RejectingDeePO(PlainDeePO):
                 return self.gain
         self.gain = last
         return last
+
+
+class PeriodicRiccati(IndirectLQR):
+    """Certainty equivalence as it is usually run: wait for data, then solve now and then."""
+
+    WAIT, INTERVAL = 150, 50
+    _samples = 0
+
+    def observe(self, x: Array, u: Array, x_next: Array) -> None:
+        super().observe(x, u, x_next)
+        self._samples += 1
+
+    def solve(self) -> Array:
+        since = self._samples - self.WAIT
+        return super().solve() if since >= 0 and since % self.INTERVAL == 0 else self.gain
 
 
 class Unguarded:

@@ -5,12 +5,18 @@ import math
 import sys
 import time
 from contextlib import ExitStack
+from typing import Any
 
 import numpy as np
 from rclpy.node import Node
 
 from deepo_ros.core.settings import values
 from deepo_ros.nodes.simulation.children import CONTROLLER_MODULE, child_node, parent_node
+from deepo_ros.nodes.simulation.parameters import node_parameters
+from deepo_ros.sim.plant import LinearPlant
+from deepo_ros.sim.scenario import CONTROLLER, load_scenario
+from deepo_ros.sim.simulation import Simulation
+from deepo_ros.studies.benchmarks.history_flag import add_history, read_history
 from deepo_ros.studies.benchmarks.random_plant import stable_plant
 from deepo_ros.studies.benchmarks.ros_plant import LIMITS, RosPlant
 from deepo_ros.studies.benchmarks.table import print_table
@@ -18,8 +24,22 @@ from deepo_ros.studies.benchmarks.table import print_table
 CASES = ((200, 4, 2), (200, 12, 4), (1000, 12, 4))
 """Rate in Hz, n and m."""
 
-_ECHO_MODULE = "deepo_ros.studies.benchmarks.latency_echo"
-_TITLES = ("rate", "n, m", "node", "median, µs", "99th percentile, µs", "missed", "median / echo's")
+Loop = tuple[LinearPlant | Simulation, dict[str, Any]]
+"""A plant, and the parameters of the node that controls it."""
+Case = tuple[float, int, int, dict[str, Loop]]
+
+_ROBOT = "drone"
+_ECHO, _ECHO_MODULE = "echo", "deepo_ros.studies.benchmarks.latency_echo"
+_TITLES = (
+    "rate",
+    "n, m",
+    "node",
+    "median, µs",
+    "99th percentile, µs",
+    "missed",
+    "median / echo's",
+    "99th percentile / echo's",
+)
 _TURN = 1.0
 
 
@@ -61,39 +81,47 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seconds", default=10, metavar="S", help="time for each node in each case (default: 10)"
     )
+    add_history(parser, f"instead, fly the {_ROBOT} scenario with this history and with none")
 
 
 def run(arguments: argparse.Namespace) -> int:
     with values.named("--seconds"):
         seconds = values.number(arguments.seconds, above=0)
-    print(f"Timing {len(CASES)} cases, for {2 * seconds:g} s each", file=sys.stderr)
+    cases: list[Case] = [(rate, n, m, {"controller": _random_loop(n, m)}) for rate, n, m in CASES]
+    if str(arguments.history) != "0":
+        cases = [_robot_case(arguments.history)]
+    total = sum(seconds * (1 + len(loops)) for *_, loops in cases)
+    print(f"Timing {len(cases)} case(s), for {total:g} s in all", file=sys.stderr)
     rows = []
-    for rate, n, m in CASES:
+    for rate, n, m, loops in cases:
         with parent_node("stopwatch") as node:
-            watches = compare(node, rate, n, m, seconds)
+            watches = compare(node, rate, {_ECHO: _random_loop(n, m, acts=False), **loops}, seconds)
         for name, watch in watches.items():
-            median, slow = watch.percentile(50), watch.percentile(99)
-            ratio = median / watches["echo"].percentile(50)
-            figures = f"{median:.0f}", f"{slow:.0f}", f"{watch.missed:.2%}", f"{ratio:.2f}"
-            rows.append((f"{rate} Hz", f"{n}, {m}", name, *figures))
+            times = [watch.percentile(percent) for percent in (50, 99)]
+            ratios = np.divide(times, [watches[_ECHO].percentile(percent) for percent in (50, 99)])
+            figures = (
+                *(f"{t:.0f}" for t in times),
+                f"{watch.missed:.2%}",
+                *map("{:.2f}".format, ratios),
+            )
+            rows.append((f"{rate:g} Hz", f"{n}, {m}", name, *figures))
     print_table(_TITLES, rows)
     return 0
 
 
-def compare(node: Node, rate: float, n: int, m: int, seconds: float) -> dict[str, Stopwatch]:
-    """Time both nodes in short turns, so that whatever else the machine does falls on both."""
+def compare(
+    node: Node, rate: float, loops: dict[str, Loop], seconds: float
+) -> dict[str, Stopwatch]:
+    """Time the nodes in short turns, so that whatever else the machine does falls on them all."""
     watches = {}
     with ExitStack() as stack:
-        for name, module in (("echo", _ECHO_MODULE), ("controller", CONTROLLER_MODULE)):
-            plant, parameters = stable_plant(n, m)
-            if name == "echo":
-                # An echo is no controller, so its commands must not act.
-                plant.B = 0 * plant.B
-            namespace = f"{node.get_namespace()}/{name}"
+        for index, (name, (plant, parameters)) in enumerate(loops.items()):
+            module = _ECHO_MODULE if name == _ECHO else CONTROLLER_MODULE
+            namespace = f"{node.get_namespace()}/loop_{index}"
             process = stack.enter_context(
-                child_node(module, parameters | LIMITS, namespace, "--log-level", "error")
+                child_node(module, parameters, namespace, "--log-level", "error")
             )
-            end = RosPlant(node, namespace, plant, process)
+            end = RosPlant(node, namespace, plant, parameters["input_dim"], process)
             end.connect()
             watches[name] = Stopwatch(end)
         turns = math.ceil(seconds / _TURN)
@@ -101,3 +129,23 @@ def compare(node: Node, rate: float, n: int, m: int, seconds: float) -> dict[str
             for watch in watches.values():
                 watch.take_turn(rate, math.ceil(rate * seconds / turns))
     return watches
+
+
+def _random_loop(n: int, m: int, acts: bool = True) -> Loop:
+    plant, parameters = stable_plant(n, m)
+    # An echo is no controller, so its commands must not act.
+    plant.B = acts * plant.B
+    return plant, parameters | LIMITS
+
+
+def _robot_case(given: Any) -> Case:
+    """Return the case that compares a history with none, on a robot that needs one."""
+    scenario = load_scenario(_ROBOT)
+    s = scenario.plant
+    history = read_history(given, s.state_dim, s.input_dim)
+    # The plant stands still between its turns, so that silence is no fault.
+    parameters = node_parameters(scenario)[CONTROLLER] | {"state_timeout": 0.0}
+    loops: dict[str, Loop] = {
+        f"history: {h}": (Simulation(s), parameters | {"history": h}) for h in (0, history)
+    }
+    return 1 / s.period, s.state_dim, s.input_dim, loops

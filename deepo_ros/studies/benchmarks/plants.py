@@ -1,4 +1,4 @@
-"""Count the runs that learn, and those that do harm, on a file of plants, beside two baselines."""
+"""Count the runs that learn, and those that do harm, on a file of plants, beside baselines."""
 
 import argparse
 import math

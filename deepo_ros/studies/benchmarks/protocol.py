@@ -3,25 +3,38 @@
 import math
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from deepo_ros.core.algorithm.lqr import lqr_cost, lqr_gain
+from deepo_ros.core.algorithm.lqr import lqr_gain
 from deepo_ros.core.controller import Controller
-from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.settings.values import Array
+from deepo_ros.sim.optimum import Optimum
 from deepo_ros.sim.plant import LinearPlant
-from deepo_ros.studies.benchmarks.baselines import RejectingDeePO, Unguarded
+from deepo_ros.studies.benchmarks.baselines import PeriodicRiccati, RejectingDeePO, Unguarded
 from deepo_ros.studies.benchmarks.plants_file import Plant
 from deepo_ros.studies.indirect import IndirectLQR
 
 METHODS = {
     "paper": "the paper's step, η = 0.01, rejected if unstable on the data",
     "riccati": "least squares and a Riccati solve at every sample",
-    "gradient": "`gradient`, `auto`, guarded",
+    "riccati_periodic": (
+        f"a Riccati solve after {PeriodicRiccati.WAIT} samples, "
+        f"then every {PeriodicRiccati.INTERVAL}"
+    ),
+    "unguarded": "`gradient`, `guard: false`",
+    "gradient": "`gradient`, guarded",
     "gauss_newton": "`gauss_newton`, guarded",
+    "auto": "`history: auto`, guarded",
 }
 
+_CONTROLLERS: dict[str, dict[str, Any]] = {
+    "unguarded": {"guard": False},
+    "gradient": {"direction": "gradient"},
+    "gauss_newton": {"direction": "gauss_newton"},
+    "auto": {"history": "auto"},
+}
 _PROCESS_NOISE = 0.01
 _DIVERGED = 1e30
 
@@ -41,7 +54,10 @@ class Protocol:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The true cost of the gain in use: at the start, at its worst and at the end; and C*."""
+    """The true cost of the gain in use: at the start, at its worst and at the end; and C*.
+
+    A cost is that under unit noise on the plant's own states, whatever history the gain has.
+    """
 
     start: float
     worst: float
@@ -55,20 +71,10 @@ class Outcome:
 
 def run_once(plant: Plant, method: str, seed: int, protocol: Protocol) -> Outcome | None:
     """Return what happened, or None if the starting gain does not stabilise the delayed plant."""
-    n, m = plant.B.shape
-    layout = AugmentedState(n, m, delay=protocol.delay)
-    if protocol.delay:
-        waiting = np.zeros((n, m * (protocol.delay - 1)))
-        A, B = layout.embed(np.hstack([plant.A, waiting, plant.B]), np.zeros((n, m)))
-    else:
-        A, B = plant.A, plant.B
-    truth = A, B, layout.weight(plant.Q, np.zeros(n)), plant.R
-
-    def cost(K: Array) -> float:
-        return lqr_cost(*truth, np.hstack([K, np.zeros((m, layout.columns - n))]))
-
+    n = len(plant.A)
+    truth = Optimum.of(plant.A, plant.B, Q=plant.Q, R=plant.R, actuator_delay=protocol.delay)
     gain = lqr_gain(plant.A, plant.B, plant.Q, protocol.start * plant.R)
-    start = worst = end = cost(gain)
+    start = worst = end = truth.cost(gain)
     if start == math.inf:
         return None
     scale = float(np.linalg.norm(plant.B, 2))
@@ -83,11 +89,11 @@ def run_once(plant: Plant, method: str, seed: int, protocol: Protocol) -> Outcom
             state = real.step(controller.step(real.state + error))
             if controller.gain is not gain:
                 gain = controller.gain
-                worst = max(worst, end := cost(gain))
+                worst = max(worst, end := truth.cost(gain))
             if not np.abs(state).max() < _DIVERGED * scale:
                 worst = end = math.inf
                 break
-    return Outcome(start, worst, end, lqr_cost(*truth, lqr_gain(*truth)))
+    return Outcome(start, worst, end, truth.least)
 
 
 def _controller(plant: Plant, method: str, gain: Array, seed: int) -> Controller | Unguarded:
@@ -95,6 +101,8 @@ def _controller(plant: Plant, method: str, gain: Array, seed: int) -> Controller
         return Unguarded(RejectingDeePO(plant.Q, plant.R, gain, step_size=0.01), seed)
     if method == "riccati":
         return Unguarded(IndirectLQR(plant.Q, plant.R, gain), seed)
+    if method == "riccati_periodic":
+        return Unguarded(PeriodicRiccati(plant.Q, plant.R, gain), seed)
     m, n = gain.shape
     return Controller(
         state_dim=n,
@@ -103,6 +111,6 @@ def _controller(plant: Plant, method: str, gain: Array, seed: int) -> Controller
         R=plant.R,
         initial_gain=gain,
         probing_std=1,
-        direction=method,
         seed=seed,
+        **_CONTROLLERS[method],
     )

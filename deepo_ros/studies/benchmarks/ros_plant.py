@@ -12,6 +12,7 @@ from deepo_ros.core.errors import DeePOError
 from deepo_ros.nodes.runtime.arrays import vector_message
 from deepo_ros.nodes.runtime.executor import steady_timer, take
 from deepo_ros.sim.plant import LinearPlant
+from deepo_ros.sim.simulation import Simulation
 
 LIMITS = {"command_min": -10, "command_max": 10}
 """They keep the state bounded even on a machine so busy that most commands come late."""
@@ -23,12 +24,17 @@ class RosPlant:
     """Publishes states to the node in `process`, and holds its last command as an actuator does."""
 
     def __init__(
-        self, node: Node, namespace: str, plant: LinearPlant, process: "Popen[bytes]"
+        self,
+        node: Node,
+        namespace: str,
+        plant: LinearPlant | Simulation,
+        inputs: int,
+        process: "Popen[bytes]",
     ) -> None:
         self._node, self._plant, self._process = node, plant, process
         self.commands = self.non_finite = 0
         self.heard_at = 0.0
-        self._command = np.zeros(plant.B.shape[1])
+        self._command = np.zeros(inputs)
         self._subscription = node.create_subscription(
             Float64MultiArray, f"{namespace}/command", self._hear, 100
         )
@@ -45,7 +51,8 @@ class RosPlant:
 
     def advance(self) -> Float64MultiArray:
         """Step the plant under the last command, and return its state as a message."""
-        return vector_message(self._plant.step(self._command))
+        self._plant.step(self._command)
+        return vector_message(self._plant.state)
 
     def run(self, tick: Callable[[], None], rate: float, samples: int) -> None:
         """Call `tick` `samples` times at `rate`, or raise DeePOError if the node has ended."""

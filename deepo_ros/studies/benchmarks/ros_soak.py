@@ -14,10 +14,11 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from deepo_ros import Controller
-from deepo_ros.core.algorithm.lqr import lqr_cost, lqr_gain
 from deepo_ros.core.settings import values
 from deepo_ros.nodes.runtime.arrays import vector_message
 from deepo_ros.nodes.simulation.children import CONTROLLER_MODULE, child_node, parent_node
+from deepo_ros.sim.optimum import Optimum
+from deepo_ros.studies.benchmarks.history_flag import add_history, read_history
 from deepo_ros.studies.benchmarks.memory import MOST_GROWTH_MB, resident_mb
 from deepo_ros.studies.benchmarks.random_plant import stable_plant
 from deepo_ros.studies.benchmarks.ros_plant import LIMITS, RosPlant
@@ -79,18 +80,20 @@ class Abuse:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seconds", default=300, metavar="S", help="how long (default: 300)")
+    add_history(parser, "the controller's history (default: 0)")
 
 
 def run(arguments: argparse.Namespace) -> int:
     with values.named("--seconds"):
         seconds = values.number(arguments.seconds, above=0)
     plant, parameters = stable_plant(N, M)
+    parameters["history"] = read_history(arguments.history, N, M)
     print(f"Running the node for {seconds:g} s at {RATE} Hz, with n = {N} and m = {M}", flush=True)
     with TemporaryDirectory() as folder, parent_node("soak") as node:
         parameters |= {**LIMITS, "checkpoint": str(Path(folder, "learnt.json"))}
         namespace = node.get_namespace()
         with child_node(CONTROLLER_MODULE, parameters, namespace, "--log-level", "error") as child:
-            end = RosPlant(node, namespace, plant, child)
+            end = RosPlant(node, namespace, plant, M, child)
             end.connect()
             abuse, memory = Abuse(node, end), []
             for _ in range(_READINGS):
@@ -98,8 +101,7 @@ def run(arguments: argparse.Namespace) -> int:
                 memory.append(resident_mb(child.pid))
         resumed = Controller(**parameters)
 
-    problem = plant.A, plant.B, np.eye(N), np.eye(M)
-    gap = lqr_cost(*problem, resumed.gain) / lqr_cost(*problem, lqr_gain(*problem)) - 1
+    gap = Optimum.of(plant.A, plant.B).gap(resumed.gain)
     counts, growth = abuse.counts, max(memory) - memory[0]
     print(
         f"Samples: {counts['samples']}, of which {counts['dropped']} dropped and "

@@ -10,6 +10,8 @@ from tqdm import tqdm
 from deepo_ros.core.algorithm.lqr import lqr_cost, lqr_gain
 from deepo_ros.core.controller import Controller
 from deepo_ros.core.settings import values
+from deepo_ros.sim.optimum import Optimum
+from deepo_ros.studies.benchmarks.history_flag import add_history, read_history
 from deepo_ros.studies.benchmarks.memory import MOST_GROWTH_MB, resident_mb
 from deepo_ros.studies.benchmarks.random_plant import stable_plant
 from deepo_ros.studies.benchmarks.table import print_table
@@ -23,35 +25,41 @@ _READINGS = 20
 
 @dataclass(frozen=True)
 class Soak:
-    """`drift` is how far the learner's cost on its data is from the batch optimum's, relatively."""
+    """`drift` is how far the learner's cost on its data is from the batch optimum's, relatively.
+
+    It is None with a history, since the batch fit has none.
+    """
 
     growth_mb: float
-    drift: float
+    drift: float | None
     gap: float
     non_finite: int
 
     @property
     def passed(self) -> bool:
-        return self.growth_mb <= MOST_GROWTH_MB and self.drift <= MOST_DRIFT and not self.non_finite
+        steady = self.drift is None or self.drift <= MOST_DRIFT
+        return self.growth_mb <= MOST_GROWTH_MB and steady and not self.non_finite
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--samples", default=1_000_000, metavar="N", help="in each run (default: 1000000)"
     )
+    add_history(parser, "the controller's history (default: 0)")
 
 
 def run(arguments: argparse.Namespace) -> int:
     with values.named("--samples"):
         samples = values.integer(arguments.samples, low=_BLOCK)
-    results = {forgetting: soak(samples, forgetting) for forgetting in (1.0, 0.99)}
+    history = read_history(arguments.history, _N, _M)
+    results = {forgetting: soak(samples, forgetting, history) for forgetting in (1.0, 0.99)}
     print_table(
         ["forgetting", "memory growth, MB", "drift from batch", "true gap", "non-finite commands"],
         [
             [
                 f"{forgetting:g}",
                 f"{r.growth_mb:.2f}",
-                f"{r.drift:.0e}",
+                "not measured" if r.drift is None else f"{r.drift:.0e}",
                 f"{r.gap:.0e}",
                 r.non_finite,
             ]
@@ -61,10 +69,10 @@ def run(arguments: argparse.Namespace) -> int:
     return int(not all(result.passed for result in results.values()))
 
 
-def soak(samples: int, forgetting: float) -> Soak:
+def soak(samples: int, forgetting: float, history: int | str = 0) -> Soak:
     """Close the loop, and keep beside it the plain sums of products of every transition."""
     plant, parameters = stable_plant(_N, _M)
-    controller = Controller(**parameters, forgetting=forgetting)
+    controller = Controller(**parameters, forgetting=forgetting, history=history)
     width = 1 + 2 * _N + _M
     sums, memory, non_finite = np.zeros((width, width)), [], 0
     u = controller.step(plant.state)
@@ -83,10 +91,10 @@ def soak(samples: int, forgetting: float) -> Soak:
 
     AB = np.linalg.solve(sums[:-_N, :-_N], sums[:-_N, -_N:]).T.astype(float)
     batch = AB[:, 1 : 1 + _N], AB[:, 1 + _N :], np.eye(_N), np.eye(_M)
-    true = plant.A, plant.B, np.eye(_N), np.eye(_M)
+    least = lqr_cost(*batch, lqr_gain(*batch))
     return Soak(
         growth_mb=max(memory) - memory[0],
-        drift=abs(controller.status().learner_cost / lqr_cost(*batch, lqr_gain(*batch)) - 1),
-        gap=lqr_cost(*true, controller.gain) / lqr_cost(*true, lqr_gain(*true)) - 1,
+        drift=None if history else abs(controller.status().learner_cost / least - 1),
+        gap=Optimum.of(plant.A, plant.B).gap(controller.gain),
         non_finite=non_finite,
     )
