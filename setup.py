@@ -19,7 +19,7 @@ ROS = [
     "ros-std-msgs",
     "ros-std-srvs",
 ]
-TOOLS = ["matplotlib", "tqdm", "rosbags>=0.11"]
+TOOLS = ["matplotlib", "tqdm", "rosbags>=0.11", "mcap>=1.1", "zstandard>=0.18", "lz4"]
 PAPER = [*TOOLS, "cvxpy>=1.4"]
 
 

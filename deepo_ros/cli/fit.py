@@ -1,4 +1,4 @@
-"""Fit a gain to a CSV file or a rosbag2 recording, and write the files to start the node with."""
+"""Fit a gain to a CSV file or a bag, and write the files to start the node with."""
 
 import argparse
 import json
@@ -13,6 +13,7 @@ from deepo_ros.logs.fit.fitting import fit
 from deepo_ros.logs.fit.verdict import Kind
 from deepo_ros.logs.log import Log, LogError
 from deepo_ros.logs.readers.csv_file import read_csv
+from deepo_ros.logs.readers.formats import storage_of
 from deepo_ros.logs.readers.sampling import sample
 from deepo_ros.logs.readers.timeline import TIME_UNITS
 
@@ -23,16 +24,15 @@ NOT_GOOD = 3
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add = parser.add_argument
-    add(
-        "log", type=Path, metavar="LOG", help="a CSV file, a bag's folder, or an .mcap or .db3 file"
-    )
+    add("log", type=Path, metavar="LOG", help="a CSV file, a bag's folder, or one file of a bag")
     for flag, text in (
-        ("--state", "the measured signals: columns, or TOPIC:FIELD in a bag"),
+        ("--state", "the measured signals: columns by name or number, or TOPIC:FIELD in a bag"),
         ("--command", "the commands that were sent to the plant, named likewise"),
     ):
         add(flag, nargs="+", action="extend", required=True, metavar="COL", help=text)
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
-    add("--time", metavar="COL", help="the time column (default: one that is named like it)")
+    add("--time", metavar="COL",
+        help="the column of times or periods, or none (default: one named so)")  # fmt: skip
     add("--from", dest="start", type=float, default=0.0, metavar="S",
         help="skip the log's first S seconds")  # fmt: skip
     add("--to", dest="end", type=float, default=math.inf, metavar="S",
@@ -47,6 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add(flag, type=_count, metavar="N", help=f"{text} (default: auto, from the data)")
     add("--time-unit", choices=TIME_UNITS, help="of the time column (default: from its header)")
     add("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ',' (default: from the file)")
+    add("--state-after-command", action="store_true",
+        help="each row's state is the result of that row's command, not its cause")  # fmt: skip
     add("--json", action="store_true", help="print the report as JSON, and nothing else")
 
 
@@ -58,11 +60,12 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         log = _read(a)
         s = _settings(a, len(log.states), len(log.commands))
-        samples, wiring = sample(log, a.start, a.end, notes), log.wiring
+        samples, wiring = sample(log, a.start, a.end, notes, a.state_after_command), log.wiring
         del log
         result = fit(samples, s.Q, s.R, a.history, a.delay, notes)
     except LogError as error:
-        raise LogError(f"{a.log}: {error}") from None
+        # What the reader left out may be the cause.
+        raise LogError(" ".join([f"{a.log}: {error}{'.' * bool(notes)}", *notes])) from None
 
     good = result.verdict.kind is Kind.GOOD
     if not good and folder.PARAMETERS in earlier:
@@ -105,15 +108,15 @@ def _read(a: argparse.Namespace) -> Log:
         raise LogError("there is no such file or folder")
     if path.name == "metadata.yaml":
         path = path.parent
-    if path.is_dir() or path.suffix in (".mcap", ".db3"):
+    if not path.is_dir() and not path.is_file():
+        raise LogError("it is not a regular file, and has to be read twice; save it first")
+    if path.is_dir() or storage_of(path) or path.suffix in (".mcap", ".db3"):
         if a.time or a.time_unit or a.decimal:
             raise ParameterError("--time, --time-unit and --decimal are for CSV files, not bags")
         # A CSV file needs no rosbags.
         from deepo_ros.logs.readers.bag import read_bag
 
         return read_bag(path, a.state, a.command)
-    if not path.is_file():
-        raise LogError("it is not a regular file, and has to be read twice; save it first")
     # Refuse bad options before a long read. In a bag, one name may stand for a whole array.
     _settings(a, len(a.state), len(a.command))
     return read_csv(path, a.state, a.command, a.time, a.time_unit, a.decimal)

@@ -42,13 +42,15 @@ class Signal:
 class Log:
     """The chosen signals. If not `timed`, their times are row numbers.
 
-    `wiring` holds the node parameters that connect to the same signals on the robot.
+    `wiring` holds the node parameters that connect to the same signals on the robot. `notes`
+    say what the reader left out or had to assume.
     """
 
     states: list[Signal]
     commands: list[Signal]
     timed: bool = True
     wiring: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
 
 def refuse_oversize(rows: int, signals: int) -> None:

@@ -1,13 +1,17 @@
 """Files as people save them read as the clean one does, or get a message with the cause."""
 
 import contextlib
+import gzip
+import io
 import math
+import zipfile
 from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.io import savemat
 
 from deepo_ros.logs import log
 from deepo_ros.logs.log import LogError
@@ -72,6 +76,18 @@ SAVED = {
     "repeated row": CLEAN + "1.5,2.25,1.5\n",
     "cut off by a power failure": CLEAN + "2.0,2.\0\0\0",
     "newest first": "time,angle,torque\n" + "\n".join(BODY.splitlines()[::-1]),
+    "line breaks in headings": '"time\n(s)","angle\r\n\n(rad)",torque\n' + BODY,
+    "a line break in the last heading": 'time;angle;"torque\n[Nm]"\n' + BODY.replace(",", ";"),
+    "line breaks between spaces": '"time\n(s)" "angle" torque\n' + BODY.replace(",", " "),
+    "a title that opens a quote": '"Run 3\n"time",angle,torque\n' + BODY,
+    "a period in each row": with_times("Ts", [0.5] * 4),
+    "a period in one row": with_times("Sample time [ms]", [500, "", "", ""]),
+    "a period in one longer row": "angle torque dt\n1.25 -0.5 0.5\n1234.5 3.5\n-1.75 2\n2.25 1.5",
+    "a measured period": with_times("dt_us", [0, 500_001, 499_999, 500_000]),
+    "a period beside the times": "Ts," + CLEAN.replace("\n", "\n7,", 4),
+    "times named like a period": with_times("ts", TIMES),
+    "millis": with_times("millis()", [1200, 1700, 2200, 2700]),
+    "unix milliseconds": with_times("time", [int((1.7e9 + t) * 1e3) for t in TIMES]),
     "milliseconds": with_times("Time (ms)", [0, 500, 1000, 1500]),
     "microseconds": with_times("time_us", [0, 500_000, 1_000_000, 1_500_000]),
     "unix nanoseconds": with_times("%time", [int((1.7e9 + t) * 1e9) for t in TIMES]),
@@ -147,6 +163,116 @@ def test_plotjuggler_rows_of_one_topic_each_are_paired(read):
     assert samples.period == pytest.approx(0.01, rel=1e-4)
 
 
+NUMBERED = {
+    "no header": BODY,
+    "a header": CLEAN,
+    "a header and units": "when,a,b\nms,rad,Nm\n"
+    + with_times("", [0, 500, 1e3, 1500]).partition("\n")[2].replace(";", ","),
+    "start-up text": "MPU6050 found at 0x68, rev 2\noffsets: 12, 3.5, 7\nready\n\n" + BODY,
+    "start-up numbers": "gains: 3 2\n" + BODY.replace(",", " "),
+    "noise on the line": b"\xfe\x00\x03\xe0boot\r\n5,1.5\r\n" + BODY.encode(),
+    "a restart": BODY.replace("\n1.0", "\nets Jan, rst, cause, boot, mode\n1.0"),
+    "aligned in utf-16": ("  " + BODY.replace(",", "   ")).encode("utf-16"),
+    "decimal commas": EUROPEAN.partition("\n")[2],
+    "decimal commas between tabs": EUROPEAN.partition("\n")[2].replace(";", "\t"),
+    "a column of text": BODY.replace("\n", ",ok\n"),
+    "trailing separators": BODY.replace("\n", ",\n"),
+    "a period": "0.5,1.25,-0.5\n,1234.5,3.5\n,-1.75,2.0\n,2.25,1.5\n",
+}
+
+
+@pytest.mark.parametrize("way", NUMBERED)
+def test_columns_are_found_by_number(read, way):
+    assert_clean(read(NUMBERED[way], "2", "3", time="1"))
+
+
+@pytest.mark.parametrize(
+    ("header", "names"),
+    [("0,1,2", "1 2 0"), ("time,3,2", "3 2 time"), ("t,1,7", "1 7 t"), ("t,3,u", "3 u 1")],
+)
+def test_a_heading_that_is_the_number_wins(read, header, names):
+    state, command, time = names.split()
+    result = read(f"{header}\n{BODY}", state, command, time=time)
+    assert_clean(result)
+    assert "for the heading of column 2" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize("number", ["0", "4"])
+def test_a_number_beyond_the_columns_is_refused(read, number):
+    with pytest.raises(LogError, match="numbered from 1 to 3"):
+        read(BODY, number, "3")
+
+
+def test_time_none_means_no_clock(read):
+    result = read(CLEAN, time="none")
+    assert not result.timed
+    assert result.notes == []
+
+
+@pytest.mark.parametrize(
+    ("header", "start", "step"),
+    [
+        ("time", 0, 2),
+        ("time", 1200, 1),
+        ("timestamp", 13_550_000, 10_000),
+        ("timestamp", 1_700_000_000, 4000),
+        ("timestamp", 1_700_000_000_000, 10_000_000),
+        ("time", 0.5, 2500.25),
+        ("dt", 10, 0),
+    ],
+)
+def test_times_in_an_uncertain_unit_need_the_option(read, header, start, step):
+    text = with_times(header, [start + step * k for k in range(4)])
+    with pytest.raises(LogError, match="no unit.*--time-unit"):
+        read(text)
+    assert read(text, time_unit="ms").states[0].times[1] == pytest.approx((step or start) / 1000)
+
+
+@pytest.mark.parametrize(("start", "step"), [(0, 1), (1_700_000_000, 10)])
+def test_whole_seconds_from_0_or_from_1970_need_no_option(read, start, step):
+    text = with_times("time", [start + step * k for k in range(4)])
+    assert read(text).states[0].times[1] == step
+
+
+def saved(write):
+    file = io.BytesIO()
+    write(file)
+    return file.getvalue()
+
+
+def workbook(file):
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("[Content_Types].xml", "<Types/>")
+
+
+@pytest.mark.parametrize(
+    ("content", "advice"),
+    [
+        (saved(lambda file: savemat(file, {"angle": ANGLES})), "MATLAB.*writetable"),
+        (saved(lambda file: np.savez(file, angle=ANGLES)), "NumPy.*savetxt"),
+        (saved(lambda file: np.save(file, ANGLES)), "NumPy.*savetxt"),
+        (saved(workbook), "Excel .xlsx.*save the sheet as CSV"),
+        (b"ULog\x01\x12\x35\x01" + CLEAN.encode(), "PX4 ULog.*ulog2csv"),
+        (gzip.compress(CLEAN.encode(), mtime=0), "gzip; unpack"),
+        (np.random.default_rng(0).bytes(5000), "binary file.*export the log as CSV"),
+        (np.arange(500.0).tobytes(), "binary file.*export the log as CSV"),
+    ],
+    ids=["mat", "npz", "npy", "xlsx", "ulg", "gz", "random", "doubles"],
+)
+@pytest.mark.parametrize("names", [("angle", "torque"), ("1", "2")])
+def test_a_binary_file_is_named_with_the_way_to_export_it(read, content, advice, names):
+    with pytest.raises(LogError, match=advice):
+        read(content, *names)
+
+
+@pytest.mark.parametrize("before", ["", CLEAN])
+def test_a_line_beyond_the_limit_is_refused_but_padding_is_not(read, before):
+    line = before.count("\n") + 1
+    with pytest.raises(LogError, match=f"line {line} is longer than the limit of 1 MB"):
+        read(before + "1," * 500_001)
+    assert_clean(read(CLEAN + "\0" * 3_000_000))
+
+
 def test_without_a_time_column_rows_are_steps(read):
     result = read(CLEAN.replace("time", "T (°C)"))
     assert not result.timed
@@ -158,7 +284,9 @@ def test_without_a_time_column_rows_are_steps(read):
     [
         ("", "empty"),
         ("time,angle,torque\n", "no rows below the header"),
-        (BODY, "needs a header"),
+        (BODY, "needs a header.*by number"),
+        (with_times("dt", [0.3, -2, 5, 1]), "neither times nor a steady period.*--time none"),
+        (with_times("T", [25] * 4), "never advance.*--time none"),
         (b"PK\x03\x04rest", "spreadsheet"),
         (CLEAN.replace("angle", "angel"), "did you mean 'angel'.*'time', 'angel', 'torque'"),
         ("angle (deg),angle (rad),torque\n" + BODY, "could mean 'angle .deg.'.* or 'angle .rad.'"),

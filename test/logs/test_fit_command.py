@@ -51,6 +51,18 @@ def test_the_folder_starts_a_controller_with_the_gain_and_the_data(
     assert (out / "fit.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_state_logged_after_its_command_is_named_and_can_be_undone(tmp_path, capsys):
+    states, commands = simulate(samples=300)
+    log = write_csv(tmp_path / "log.csv", states[1:], commands[:-1])
+    status, report, _ = run_fit(capsys, log, *SIGNALS, "--out", tmp_path / "a")
+    assert (status, report["verdict"]) == (3, "rows shifted")
+    assert "shift of one row. Give --state-after-command" in report["reason"]
+    words = ["--state", 2, 3, "--command", 4, "--state-after-command", "--out", tmp_path / "b"]
+    status, report, _ = run_fit(capsys, log, *words)
+    assert (status, report["states"], report["sample_period"]) == (0, ["x", "v"], 0.01)
+    np.testing.assert_allclose(report["gain"], optimal_gain(), rtol=0.05)
+
+
 def test_names_stay_plain_text(tmp_path, capsys):
     names = [r"$\frac{$ x: {y} #", "角度 *a &b\x85c", "!!python/none"]
     log = write_csv(tmp_path / "log.csv", *simulate(samples=200), ",".join(["time", *names]))

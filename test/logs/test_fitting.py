@@ -10,6 +10,7 @@ from logged_plants import (
     A,
     B,
     fitted,
+    noise,
     optimal_gain,
     pendulum,
     simulate,
@@ -151,6 +152,15 @@ def test_pure_feedback_is_explained_and_not_fitted(controller, decimals):
     fit, _ = fitted(states.round(decimals), commands.round(decimals))
     assert fit.verdict.kind is Kind.FEEDBACK
     assert fit.gain is None
+
+
+@pytest.mark.parametrize("disturbance", [0, 0.002])
+@pytest.mark.parametrize("measured", [1, 2])
+@pytest.mark.parametrize("policy", [noise, steps(1)])
+def test_a_shift_of_one_row_is_not_taken_for_feedback(policy, measured, disturbance):
+    states, commands = simulate(policy=policy, disturbance=disturbance)
+    fit, _ = fitted(states[1:, -measured:], commands[:-1])
+    assert fit.verdict.kind is Kind.SHIFTED
 
 
 def test_feedback_with_a_moving_set_point_is_fitted():

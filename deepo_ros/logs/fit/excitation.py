@@ -23,14 +23,16 @@ _LEVELS = 8
 class Freedom:
     """What is left of one command once it is explained, as parts of its standard deviation.
 
-    It is explained by the present state alone, by earlier commands alone, and by all of the past
-    and the present. The rounding of the logged numbers would leave `rounding`.
+    It is explained by the present state alone, by earlier commands alone, by all of the past, and
+    by the past and the present. The rounding of the logged numbers would leave `rounding`.
     """
 
     after_state: float
     after_commands: float
+    after_past: float
     after_all: float
     rounding: float
+    is_random: bool
 
     @property
     def is_feedback(self) -> bool:
@@ -42,6 +44,17 @@ class Freedom:
     def is_mostly_feedback(self) -> bool:
         """Whether the states leave so little of the command that it might not be probing."""
         return self.after_all < 0.3 and self.after_all < 0.9 * self.after_commands
+
+    @property
+    def may_have_acted(self) -> bool:
+        """Whether the command is seen in the change of the state that is logged beside it.
+
+        That is so if the state was logged after the command had acted, and also under a
+        controller with memory.
+        """
+        return self.after_all < 0.7 * self.after_past and self.after_state > 1.3 * max(
+            self.after_all, self.rounding
+        )
 
     @property
     def is_too_smooth(self) -> bool:
@@ -87,11 +100,18 @@ def _freedom(samples: Samples, j: int, lags: Lags) -> Freedom:
     steps[signal] = max(steps[signal], _level_step(samples.values[rows, signal]))
     errors = steps / samples.scale / np.sqrt(12)
     rounding = np.hypot(errors[signal], np.linalg.norm(weights * errors[signals[known]]))
+    after_past = _explain(command, matrix, known[n:])[1]
+    # No controller with memory puts out white noise, or large steps between constant stretches.
+    white = after_past**2 > (0.98 - 4 * np.sqrt(2 * len(known)) / len(rows)) * command.var()
+    moves = jumps[jumps > 0] / samples.scale[signal]
+    stepped = 3 <= len(moves) <= 0.55 * len(jumps) and np.median(moves) > 0.7
     return Freedom(
         after_state=_explain(command, matrix, known[:n])[1],
         after_commands=_explain(command, matrix, known[signals[known] >= n])[1],
+        after_past=after_past,
         after_all=after_all,
         rounding=float(np.clip(1.25 * rounding, _EXACT, _COARSEST)),
+        is_random=bool(lags.reach and (white or stepped)),
     )
 
 

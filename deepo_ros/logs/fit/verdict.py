@@ -24,6 +24,7 @@ LEAST_STABLE_SHARE = 0.85
 
 _ALTERNATIVES = 60
 _PROBE = "Record again with random noise or steps added to each command."
+_UNSHIFT = "Give --state-after-command to undo that, or move the commands up by one row."
 
 
 class Kind(Enum):
@@ -33,6 +34,7 @@ class Kind(Enum):
     FEEDBACK = "pure feedback"
     UNEXCITED = "too little excitation"
     NONLINEAR = "not linear enough"
+    SHIFTED = "rows shifted"
     SHORT = "history too short"
 
 
@@ -63,12 +65,19 @@ def on_signals(samples: Samples) -> Verdict | None:
 def on_commands(samples: Samples, freedoms: list[Freedom]) -> Verdict | None:
     """Object to a command that can show nothing about the plant."""
     for name, freedom in zip(samples.names[samples.n :], freedoms, strict=True):
+        if freedom.may_have_acted and freedom.is_random:
+            return Verdict(
+                Kind.SHIFTED,
+                f"Each row's state already shows the effect of that row's {name}: it was logged "
+                f"after the command had acted, a shift of one row. {_UNSHIFT}",
+            )
         if freedom.is_feedback:
             return Verdict(
                 Kind.FEEDBACK,
                 f"The states determine {name}, but for rounding and limits: the log has no "
                 "probing, and so too little excitation. It shows the closed loop under one "
-                f"controller, and cannot tell what another would do. {_PROBE}",
+                f"controller, and cannot tell what another would do. {_PROBE}"
+                + _shift_hint(freedom),
             )
         if freedom.is_too_smooth:
             return Verdict(
@@ -99,7 +108,7 @@ def on_fit(
             f"The effect of {samples.names[samples.n + weakest]} does not stand out from the "
             f"noise; {min(freedoms[weakest].after_all, 1):.1%} of its variation is new, and the "
             "rest follows from feedback or from its own past. Check that it is the command that "
-            "acts, and record for longer or with more probing.",
+            "acts, and record for longer or with more probing." + _shift_hint(freedoms[weakest]),
         )
     if gain is not None and referee.radius(gain, model.lags) >= 1:
         return Verdict(
@@ -132,6 +141,11 @@ def on_fit(
         f"The effect of each command is known to {max(errors[weakest], 0.001):.1%}, and the gain "
         f"stabilises {stable:.0%} of the models that fit the log about equally well.",
     )
+
+
+def _shift_hint(freedom: Freedom) -> str:
+    hint = " A shift of one row looks the same: a state logged after its row's command had acted. "
+    return hint + _UNSHIFT if freedom.may_have_acted else ""
 
 
 def _stable_share(model: Model, gain: Array) -> float:

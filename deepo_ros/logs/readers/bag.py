@@ -1,21 +1,23 @@
-"""Reading signals from a rosbag2 recording, named as TOPIC:FIELD."""
+"""Reading signals from a bag of ROS 2 or ROS 1, named as TOPIC:FIELD."""
 
 from array import array
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rosbags.highlevel import AnyReader
-from rosbags.typesys import Stores, get_typestore
 
-from deepo_ros.core.errors import DeePOError
 from deepo_ros.logs.log import Log, LogError, Signal, progress, refuse_oversize
+from deepo_ros.logs.readers.storage.decoding import decoder
+from deepo_ros.logs.readers.storage.part import Part
+from deepo_ros.logs.readers.storage.parts import open_parts
 from deepo_ros.messages.fields import Field, FieldError, NameNotListed, stamp_of
 from deepo_ros.messages.reader import Reader
+
+_UNDECODABLE = "its messages cannot be decoded as its type"
 
 
 @dataclass
@@ -34,7 +36,10 @@ class _Topic:
         self._reader = Reader(self.fields)
 
     def add(self, message: Any, time: int) -> None:
+        """Record a message. None stands for one that could not be decoded, and leaves a gap."""
         try:
+            if message is None:
+                raise FieldError(_UNDECODABLE)
             values = self._reader.numbers(message)
         except FieldError as error:
             self.problem = str(error)
@@ -62,9 +67,10 @@ class _Topic:
 
 
 def read_bag(path: Path, states: Sequence[str], commands: Sequence[str]) -> Log:
-    """Read a bag's folder, or one of its .mcap or .db3 files."""
-    with _open(path) as reader:
-        sources, targets = _topics(reader, states), _topics(reader, commands)
+    """Read a bag's folder, or one of its files."""
+    notes: list[str] = []
+    with open_parts(path, notes) as parts:
+        sources, targets = _topics(parts, states), _topics(parts, commands)
         if len(targets) > 1:
             raise LogError("the node sends its commands on one topic, but --command names several")
         topics = sources + targets
@@ -72,20 +78,39 @@ def read_bag(path: Path, states: Sequence[str], commands: Sequence[str]) -> Log:
         for name in names:
             if names.count(name) > 1:
                 raise LogError(f"the signal {name} is given twice")
-        connections = [c for c in reader.connections if c.topic in {t.name for t in topics}]
-        refuse_oversize(max(c.msgcount for c in connections), len(names))
-        count = sum(c.msgcount for c in connections)
-        for connection, time, data in progress(reader.messages(connections), "reading", count):
-            message = reader.deserialize(data, connection.msgtype)
-            for topic in topics:
-                if topic.name == connection.topic:
-                    topic.add(message, time)
+        _read_messages(parts, topics, notes)
     start = min((min(topic.times) for topic in topics if topic.times), default=0)
     return Log(
         [signal for source in sources for signal in source.signals(start)],
         targets[0].signals(start),
         wiring=_wiring(topics),
+        notes=notes,
     )
+
+
+def _read_messages(parts: Sequence[Part], topics: Sequence[_Topic], notes: list[str]) -> None:
+    by_name = {t.name: [other for other in topics if other.name == t.name] for t in topics}
+    counts: Counter[str] = Counter()
+    for part in parts:
+        for channel, count in part.counts.items():
+            counts[channel.topic] += count * (channel.topic in by_name)
+    refuse_oversize(max(counts.values()), sum(len(topic.fields) for topic in topics))
+    # Keyed by identity, because hashing a channel for each message would take longer than reading.
+    routes: dict[int, Any] = {}
+    undecoded: Counter[str] = Counter()
+    records = chain.from_iterable(part.messages(by_name) for part in parts)
+    for channel, time, data in progress(records, "reading", counts.total() or None):
+        if id(channel) not in routes:
+            routes[id(channel)] = decoder(channel), by_name[channel.topic], channel
+        decode, receivers, _ = routes[id(channel)]
+        message = decode(data)
+        if message is None:
+            undecoded[channel.topic] += 1
+        for topic in receivers:
+            topic.add(message, time)
+    notes += [
+        f"Could not decode {count:,} message(s) on {name}." for name, count in undecoded.items()
+    ]
 
 
 def _wiring(topics: list[_Topic]) -> dict[str, Any]:
@@ -104,60 +129,42 @@ def _wiring(topics: list[_Topic]) -> dict[str, Any]:
     return {"state_sources": sources, **ports}
 
 
-@contextmanager
-def _open(path: Path) -> Iterator[AnyReader]:
-    paths = [path]
-    if path.is_dir() and not (path / "metadata.yaml").exists():
-        # A recorder that was killed leaves its files without the metadata.
-        paths = sorted([*path.glob("*.mcap"), *path.glob("*.db3")])
-        if not paths:
-            raise LogError("this folder is not a bag: it has no .mcap or .db3 file")
-    try:
-        # Bags from Humble do not carry the definitions of their types.
-        with AnyReader(paths, default_typestore=get_typestore(Stores.ROS2_HUMBLE)) as reader:
-            yield reader
-    except (DeePOError, PermissionError):
-        raise
-    except Exception as error:
-        # A damaged bag fails in SQLite, struct, zstd or rosbags, each with errors of its own.
-        raise LogError(f"cannot read it as a bag: {error or type(error).__name__}") from None
-
-
-def _topics(reader: AnyReader, names: Sequence[str]) -> list[_Topic]:
+def _topics(parts: Sequence[Part], names: Sequence[str]) -> list[_Topic]:
     """Group the signals by topic. Their order is kept, so a topic may come up again."""
-    located = [_locate(reader, name) for name in names]
+    types: dict[str, set[str]] = {}
+    for channel in chain.from_iterable(part.counts for part in parts):
+        types.setdefault(channel.topic, set()).add(channel.type)
+    located = [_locate(types, name) for name in names]
     topics = []
     for name, group in groupby(located, key=lambda pair: pair[0]):
-        kind = reader.topics[name].msgtype
-        if kind is None:
+        if len(types[name]) > 1:
             raise LogError(f"{name} has messages of several types")
-        if kind not in reader.typestore.fielddefs:
-            raise LogError(f"{name} has the type {kind}, whose definition is not in the bag")
-        fields = [each for _, path in group for each in _fields(reader, name, path)]
-        topics.append(_Topic(name, kind, fields))
+        fields = [each for _, path in group for each in _fields(parts, name, path)]
+        topics.append(_Topic(name, min(types[name]), fields))
     return topics
 
 
-def _locate(reader: AnyReader, name: str) -> tuple[str, str]:
+def _locate(types: dict[str, set[str]], name: str) -> tuple[str, str]:
     """Split a signal's name into a topic of the bag and a field path."""
     given = name.strip().lstrip("/")
-    for topic in sorted(reader.topics, key=len, reverse=True):
+    for topic in sorted(types, key=len, reverse=True):
         stem = topic.lstrip("/")
         if given.startswith(stem) and given[len(stem) :][:1] in ("", ":", ".", "/"):
             return topic, given[len(stem) + 1 :]
-    listed = ", ".join(f"{topic} ({info.msgtype})" for topic, info in reader.topics.items())
+    listed = ", ".join(f"{topic} ({', '.join(sorted(types[topic]))})" for topic in sorted(types))
     raise LogError(
         f"no topic for {name!r}; write TOPIC:FIELD, as in /joint_states:position[elbow]. "
         f"The topics are {listed or 'none'}"
     )
 
 
-def _fields(reader: AnyReader, topic: str, path: str) -> list[Field]:
+def _fields(parts: Sequence[Part], topic: str, path: str) -> list[Field]:
     """Parse a path. No path stands for `data`, and an array of numbers for all its entries."""
     whole = Field.parse(path or "data")
-    connections = reader.topics[topic].connections
-    for connection, _, data in reader.messages(connections):
-        value: Any = reader.deserialize(data, connection.msgtype)
+    for channel, _, data in chain.from_iterable(part.messages([topic]) for part in parts):
+        value = decoder(channel)(data)
+        if value is None:
+            continue
         for step in whole.steps:
             value = getattr(value, step.attribute, None) if step.key is None else None
         if not isinstance(value, np.ndarray):

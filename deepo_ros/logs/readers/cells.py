@@ -12,6 +12,9 @@ from deepo_ros.core.settings.values import Array
 from deepo_ros.logs.log import LARGEST
 
 _MISSING = re.compile(r"|-+|—|\?|n/?a|null|none|#.*[!?a]|-?nan\(\w*\)|[-+]?∞", re.IGNORECASE)
+_NUMBER = re.compile(
+    r"[-+−]?(?:\d[\d.,'’]*(?<!,)|\d{1,3}(?: \d{3})+[.,]\d+|[.,]\d+)(?:[eE][-+−]?\d+)?"
+)
 _SWITCH = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[, '’]\d{3})+(?:\.\d*)?"),
@@ -59,6 +62,16 @@ def read_numbers(cells: Sequence[str], mark: str) -> tuple[Array, list[int]]:
                 text.append(i)
     values[np.abs(values) > LARGEST] = np.nan
     return values, text
+
+
+def is_number(cell: str) -> bool:
+    """Say whether a cell is one number, with either decimal mark."""
+    return len(cell) < _LONGEST and bool(_NUMBER.fullmatch(unicodedata.normalize("NFKC", cell)))
+
+
+def is_missing(cell: str) -> bool:
+    """Say whether a cell stands for a value that is absent or not finite."""
+    return _MISSING.fullmatch(cell) is not None or cell.lower().lstrip("+-") in ("nan", "inf")
 
 
 def is_clock(cell: str) -> bool:

@@ -1,4 +1,4 @@
-"""Finding a column by a name that may differ from the header in case, spacing or unit."""
+"""Finding a column by its number, or by a name that may differ in case, spacing or unit."""
 
 import difflib
 import re
@@ -9,9 +9,14 @@ from deepo_ros.logs.log import LogError
 
 # Digits alone in brackets are an index, not a unit.
 _UNIT = re.compile(r"\s*(?:[(\[{](?!\d+[)\]}])([^()\[\]{}]*)[)\]}]|\s(?:/|in)\s+(\S+))$")
+_TIME_UNIT = r"(?:[muμn]?s(?:ec(?:ond)?s?)?|(?:milli|micro|nano)s(?:ec(?:ond)?s?)?|min)"
 _TIME = re.compile(
     r"(?:elapsed|sim|ros)?(?:t|time|timestamp|stamp|datetime|seconds|secs|elapsed)"
-    r"(?:s|secs?|[muμn]s|min)?"
+    rf"{_TIME_UNIT}?|millis|micros"
+)
+_PERIOD = re.compile(
+    r"(?:ts|dt|δt|delta(?:t|time)|(?:time|t)(?:step|delta)|steptime|tsample|period|"
+    rf"(?:sampl(?:e|ing)|loop|cycle|control)(?:time|period|interval)){_TIME_UNIT}?"
 )
 _MOST_LISTED = 60
 
@@ -23,6 +28,16 @@ def split_unit(name: str) -> tuple[str, str]:
     if unit is None:
         return name, ""
     return name[: unit.start()], (unit[1] or unit[2] or "").strip()
+
+
+def are_units(cells: Sequence[str]) -> bool:
+    """Say whether a row looks like units rather than names: bracketed, or with a unit of time."""
+    return any(cell[:1] in ("(", "[") or re.fullmatch(_TIME_UNIT, cell) for cell in cells)
+
+
+def is_position(name: str) -> bool:
+    """Say whether a name could be a column's number."""
+    return re.fullmatch(r"[0-9]{1,9}", name.strip()) is not None
 
 
 def matches(name: str, header: Sequence[str]) -> list[int]:
@@ -43,7 +58,13 @@ def find(name: str, header: Sequence[str]) -> int:
         return found[0]
     if found:
         choices = " or ".join(f"{header[i]!r} (column {i + 1})" for i in found)
-        raise LogError(f"{name!r} could mean {choices}; give the full name, or rename one")
+        raise LogError(
+            f"{name!r} could mean {choices}; give the full name or its number, or rename one"
+        )
+    if is_position(name):
+        if not 1 <= int(name) <= len(header):
+            raise LogError(f"no column {name}: the columns are numbered from 1 to {len(header)}")
+        return int(name) - 1
     nearest = difflib.get_close_matches(name, header, n=1)
     advice = f" (did you mean {nearest[0]!r}?)" if nearest else ""
     names = [repr(column) for column in header if column]
@@ -54,13 +75,19 @@ def find(name: str, header: Sequence[str]) -> int:
 
 
 def find_time(header: Sequence[str], taken: Sequence[int]) -> int | None:
-    """Return the first column that is named like a time and is not `taken`."""
+    """Return the first column, not `taken`, that is named like a time, or else like a period."""
+    found = []
     for i, column in enumerate(header):
         stem, unit = _key(column)
-        temperature = stem == "t" and re.fullmatch(r"(°|deg)?[cfk]", unit)
-        if i not in taken and _TIME.fullmatch(stem) and not temperature:
-            return i
-    return None
+        temperature = re.fullmatch(r"(°|deg)?[cfk]", unit)
+        if i not in taken and not temperature and (_TIME.fullmatch(stem) or is_period(column)):
+            found.append(i)
+    return min(found, key=lambda i: is_period(header[i]), default=None)
+
+
+def is_period(name: str) -> bool:
+    """Say whether a column is named like the sample period, as `Ts` and `dt` are."""
+    return _PERIOD.fullmatch(_key(name)[0]) is not None
 
 
 def _key(name: str) -> tuple[str, str]:

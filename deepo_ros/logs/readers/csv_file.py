@@ -3,6 +3,7 @@
 import csv
 import reprlib
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import islice
 from operator import itemgetter
 from pathlib import Path
@@ -11,10 +12,12 @@ import numpy as np
 
 from deepo_ros.core.settings.values import Array
 from deepo_ros.logs.log import Indices, Log, LogError, Signal, progress, refuse_oversize
-from deepo_ros.logs.readers import cells, columns, timeline
-from deepo_ros.logs.readers.dialect import HEAD_BYTES, Dialect, detect, split
+from deepo_ros.logs.readers import cells, columns, formats, timeline
+from deepo_ros.logs.readers.dialect import HEAD_BYTES, HEAD_LINES, Dialect, detect, encodings, split
 
 MAX_BYTES = 4_000_000_000
+MAX_LINE_BYTES = 1_000_000
+NO_CLOCK = "none"
 
 _CHUNK = 2000
 
@@ -30,21 +33,29 @@ def read_csv(
     time_unit: str | None = None,
     decimal: str | None = None,
 ) -> Log:
-    """Read the named columns. Without `time`, a column that is named like one is the time."""
-    names = [*states, *commands]
-    lines = _count_lines(path, len(names))
-    with path.open("rb") as file:
-        dialect = detect(file.read(HEAD_BYTES), [*names, time] if time else names)
+    """Read the columns, given by name or by number from 1.
+
+    Without `time`, a column that is named like a time or a period is the clock.
+    """
+    names, notes = [*states, *commands], list[str]()
+    unclocked = time is not None and time.strip().lower() == NO_CLOCK
+    wanted = [*names, time] if time and not unclocked else names
+    dialect, lines = _survey(path, wanted, len(names))
     header = dialect.header
-    chosen = [columns.find(name, header) for name in names]
-    clock = columns.find(time, header) if time else columns.find_time(header, chosen)
-    if clock is not None:
+    chosen = [columns.find(name, header) for name in wanted]
+    if dialect.line and not dialect.headed:
+        notes.append(f"The file has no header, and its rows start on line {dialect.line + 1}.")
+    for name, i in zip(wanted, chosen, strict=True):
+        if columns.is_position(name) and int(name) != i + 1:
+            notes.append(f"Took {name} for the heading of column {i + 1}, not for a position.")
+    if time is None and (clock := columns.find_time(header, chosen)) is not None:
         chosen.append(clock)
+    clocked = len(chosen) > len(names)
     for i in chosen:
         if chosen.count(i) > 1:
             raise LogError(f"the column {header[i]!r} is given twice")
 
-    parser = _Parser([header[i] for i in chosen], dialect.separator, clock is not None, decimal)
+    parser = _Parser([header[i] for i in chosen], dialect.separator, clocked, decimal)
     rows = _rows(path, dialect, chosen)
     chunks = iter(lambda: list(islice(rows, _CHUNK)), [])
     parts = [parser.read(chunk) for chunk in progress(chunks, "reading", lines // _CHUNK + 1)]
@@ -52,44 +63,102 @@ def read_csv(
         raise LogError(f"it has no rows below the header on line {dialect.line}")
     table = np.hstack(parts)
     del parts
-    for i, values in zip(chosen, table, strict=True):
+    for k, values in enumerate(table):
         if np.isnan(values).all():
-            raise LogError(f"the column {header[i]!r} has no numbers")
+            advice = "; give --time none to count rows" if k == len(names) else ""
+            raise LogError(f"the column {header[chosen[k]]!r} has no numbers{advice}")
 
-    if clock is None:
+    if clocked:
+        unit = "s" if parser.has_dates else time_unit
+        order, times = _without_copies(table, *_times(table[-1], dialect, chosen[-1], unit, notes))
+    else:
         order = np.arange(table.shape[1])
         times = order.astype(float)
-    else:
-        dated = np.flatnonzero(~np.isnan(table[-1]))
-        below = dialect.units[clock] if clock < len(dialect.units) else ""
-        unit = time_unit or timeline.unit_of(header[clock], below, table[-1, dated])
-        order, times = timeline.in_order(table[-1, dated])
-        order = dated[order]
-        times *= 1.0 if parser.has_dates else timeline.TIME_UNITS[unit]
-        order, times = _without_copies(table, order, times)
-    signals = [_signal(header[chosen[k]], times, table[k, order]) for k in range(len(names))]
-    return Log(signals[: len(states)], signals[len(states) :], timed=clock is not None)
+        if not unclocked:
+            notes.append("No column is named like a time, so each row is one step; see --time.")
+    labels = [header[i] or f"column {i + 1}" for i in chosen]
+    signals = [_signal(labels[k], times, table[k, order]) for k in range(len(names))]
+    return Log(signals[: len(states)], signals[len(states) :], timed=clocked, notes=notes)
+
+
+def _survey(path: Path, wanted: Sequence[str], signals: int) -> tuple[Dialect, int]:
+    """Return how the file was saved and its number of lines, or refuse it before any parsing."""
+    with path.open("rb") as file:
+        head = file.read(HEAD_BYTES)
+    # Zero bytes at the end are padding, which must not pass for UTF-16 or for binary data.
+    head = head[: len(head.rstrip(b"\0")) + 3]
+    formats.refuse_known_format(head)
+    lines = _count_lines(path, signals)
+    dialect = detect(head, wanted)
+    named = [name for name in wanted if not columns.is_position(name)]
+    if dialect is None or not all(columns.matches(name, dialect.header) for name in named):
+        formats.refuse_binary(path, head, encodings(head)[0])
+    if dialect is None and named:
+        raise LogError(
+            f"found no row of column names above rows of numbers in its first {HEAD_LINES} "
+            "lines; it needs a header such as time,angle,torque, or give the columns by number, "
+            "as in --time 1 --state 2 --command 3"
+        )
+    if dialect is None:
+        raise LogError(f"found no rows of numbers in its first {HEAD_LINES} lines")
+    return dialect, lines
 
 
 def _count_lines(path: Path, signals: int) -> int:
     if path.stat().st_size > MAX_BYTES:
         raise LogError(f"it is larger than the limit of {MAX_BYTES / 1e9:g} GB")
-    lines = 0
+    lines = unfinished = 0
     with path.open("rb") as file:
-        while block := file.read(HEAD_BYTES):
-            lines += block.count(b"\n") or block.count(b"\r")
+        while block := file.read(MAX_LINE_BYTES):
+            end = b"\n" if b"\n" in block else b"\r"
+            # Zero bytes are padding, which is dropped as the lines are read.
+            if unfinished + len(block.partition(end)[0].rstrip(b"\0")) > MAX_LINE_BYTES:
+                raise LogError(
+                    f"line {lines + 1} is longer than the limit of {MAX_LINE_BYTES / 1e6:g} MB; "
+                    "a CSV file has one sample on each line"
+                )
+            unfinished = unfinished * (end not in block) + len(
+                block.rpartition(end)[2].rstrip(b"\0")
+            )
+            lines += block.count(end)
             refuse_oversize(lines - 1, signals)
     return lines
+
+
+def _times(
+    values: Array, dialect: Dialect, column: int, unit: str | None, notes: list[str]
+) -> tuple[Indices, Array]:
+    """Return the rows that have a time, in order, and their times in seconds from 0."""
+    name = dialect.header[column]
+    # A column without a name can only be the period if it never changes.
+    constant = not dialect.headed and np.nanmin(values) == np.nanmax(values)
+    summed = timeline.from_periods(name, values) if constant or columns.is_period(name) else None
+    if summed is not None:
+        notes.append(f"Took the sample period from the column {name!r}.")
+        values = summed
+    elif len(values) > 1 and np.nanmin(values) == np.nanmax(values):
+        raise LogError(
+            f"the times in the column {name!r} never advance; name another with --time, or give "
+            "--time none to count rows"
+        )
+    dated = np.flatnonzero(~np.isnan(values))
+    below = dialect.units[column] if column < len(dialect.units) else ""
+    unit = unit or timeline.unit_of(name, below, values[dated], notes)
+    order, times = timeline.in_order(values[dated])
+    return dated[order], times * timeline.TIME_UNITS[unit]
 
 
 def _rows(path: Path, dialect: Dialect, chosen: Sequence[int]) -> Iterator[Row]:
     """Yield the rows below the header that are not blank or comments."""
     pick, width, number = itemgetter(*chosen), len(dialect.header), 0
+    source = f"the header on line {dialect.line}" if dialect.headed else "the first row"
+    # A period that is filled in once may leave the other rows without their last cell.
+    optional = not dialect.header[-1] or columns.is_period(dialect.header[-1])
 
     def lines() -> Iterator[str]:
         nonlocal number
         with path.open(encoding=dialect.encoding, errors="replace") as file:
-            for number, line in enumerate(file, 1):
+            for number, line in enumerate(iter(partial(file.readline, 2 * MAX_LINE_BYTES), ""), 1):
                 if number > dialect.line and not line.startswith(("# ", "##", "%", "//")):
                     # A power cut leaves a file padded with zero bytes.
                     yield line.replace("\0", "")
@@ -103,16 +172,19 @@ def _rows(path: Path, dialect: Dialect, chosen: Sequence[int]) -> Iterator[Row]:
             if short:
                 yield short.pop()
             if len(row) > width and any(map(str.strip, row[width:])):
-                raise LogError(
-                    f"line {number} has {len(row)} cells, but the header on line {dialect.line} "
-                    f"has {width}; numbers with a decimal comma need quotes or another separator"
-                )
+                if any(cells.is_number(cell.strip()) for cell in pick(row)):
+                    raise LogError(
+                        f"line {number} has {len(row)} cells, but {source} has {width}; numbers "
+                        "with a decimal comma need quotes or another separator"
+                    )
+                # A board that restarts prints its start-up text again.
+                row = [""] * width
             if len(row) >= width:
                 yield number, pick(row)
+            elif optional and len(row) == width - 1:
+                yield number, pick([*row, ""])
             elif dialect.separator == " ":
                 short.append((number, ("",) * len(chosen)))
-            elif dialect.header[len(row) :] == [""]:
-                yield number, pick([*row, ""])
             else:
                 short.append((number, pick(row + [""] * (width - len(row)))))
     except csv.Error as error:

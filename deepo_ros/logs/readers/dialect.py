@@ -3,15 +3,17 @@
 import codecs
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from deepo_ros.logs.log import LogError
 from deepo_ros.logs.readers import columns
+from deepo_ros.logs.readers.cells import is_clock, is_missing, is_number
 
 HEAD_BYTES = 1 << 20
+HEAD_LINES = 200
 
-_HEAD_LINES = 200
 _SEPARATORS = ",;\t| "
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,27 +26,38 @@ _CODE_PAGES = (
     "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp950", "cp850",
     "mac_roman",
 )  # fmt: skip
-_NOT_TEXT = {
-    b"PK\x03\x04": "a spreadsheet or a zip archive; save the table as CSV",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet; save the table as CSV",
-    b"\x1f\x8b": "compressed; unpack it first",
-    b"\x89MCAP": "an MCAP bag; give it the extension .mcap",
-    b"SQLite format": "an SQLite bag; give it the extension .db3",
-}
 _NUMERIC = re.compile(r"[-+−(]?[.,]?\d[\d\s.,:/eETZ+\-−)]*")
 # A unit in brackets belongs to the name before it.
-_WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]*[)\]])?)')
+_WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]{0,40}[)\]])?)')
 
 
 @dataclass(frozen=True)
 class Dialect:
-    """`header` is on line `line`, counted from 1. `units` is the row below, if it is text."""
+    """The rows start below line `line`, counted from 1.
+
+    `header` has a name for each column; in a file that is not `headed` these are made up.
+    `units` is the row below the header, if that is text.
+    """
 
     encoding: str
     separator: str
     line: int
     header: list[str]
     units: list[str]
+    headed: bool = True
+
+
+@dataclass(frozen=True)
+class _Row:
+    """The cells of a row that is not blank, and its lines: several, if a cell has a line break."""
+
+    first: int
+    last: int
+    cells: list[str]
+
+    @property
+    def width(self) -> int:
+        return len(self.cells) - (not self.cells[-1])
 
 
 def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
@@ -54,36 +67,32 @@ def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
 
 
-def detect(head: bytes, wanted: Sequence[str]) -> Dialect:
-    """Find the reading of a file's first bytes under which a line names the `wanted` columns.
+def detect(head: bytes, wanted: Sequence[str]) -> Dialect | None:
+    """Find the reading of a file's first bytes that has the `wanted` columns; None if no table.
 
-    The names settle what the bytes cannot, such as the code page. If no reading has them all,
-    the likeliest is returned, so that the error can list its columns.
+    Names settle what the bytes cannot, such as the code page. If no reading has them all, the
+    likeliest is returned, so that the error can list its columns.
     """
-    for mark, kind in _NOT_TEXT.items():
-        if head.startswith(mark):
-            raise LogError(f"it is {kind}")
-    best: tuple[tuple[int, ...], Dialect] | None = None
-    for encoding in _encodings(head):
+    names = [name for name in wanted if not columns.is_position(name)]
+    best: tuple[tuple[float, ...], Dialect] | None = None
+    for encoding in encodings(head):
         text = head.decode(encoding, "replace")
         if not text.strip():
             raise LogError("it is empty")
-        lines = re.split(r"\r\n?|\n", text, maxsplit=_HEAD_LINES)[:_HEAD_LINES]
+        lines = re.split(r"\r\n?|\n", text.replace("\0", ""), maxsplit=HEAD_LINES)[:HEAD_LINES]
         for separator in _SEPARATORS:
-            for score, dialect in _headers(lines, encoding, separator, wanted):
+            rows = list(_rows(lines, separator))
+            search = _by_names if names else _by_numbers
+            for score, dialect in search(rows, encoding, separator, names or wanted):
                 if best is None or score > best[0]:
                     best = score, dialect
-        if best and best[0][0] == len(wanted):
+        if best and best[0][0] == len(names):
             break
-    if best is None or not any(best[0][:2]):
-        raise LogError(
-            f"found no row of column names above rows of numbers in its first {_HEAD_LINES} "
-            "lines; a CSV file needs a header such as time,angle,torque"
-        )
-    return best[1]
+    return best[1] if best and any(best[0][:2]) else None
 
 
-def _encodings(head: bytes) -> Sequence[str]:
+def encodings(head: bytes) -> Sequence[str]:
+    """Return the encodings that a file which starts so may have, the likeliest first."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return [encoding]
@@ -97,28 +106,95 @@ def _encodings(head: bytes) -> Sequence[str]:
     return ["utf-8"]
 
 
-def _headers(
-    lines: Sequence[str], encoding: str, separator: str, wanted: Sequence[str]
-) -> Iterator[tuple[tuple[int, ...], Dialect]]:
-    """Yield each line that could be the header, with a score: the higher, the likelier."""
-    rows = [_cells(line, separator) for line in lines]
-    numbers = [sum(bool(_NUMERIC.fullmatch(cell)) for cell in row) for row in rows]
+def _by_names(
+    rows: Sequence[_Row], encoding: str, separator: str, wanted: Sequence[str]
+) -> Iterator[tuple[tuple[float, ...], Dialect]]:
+    """Yield each row that could be the header, with a score: the higher, the likelier."""
+    numbers = [sum(bool(_NUMERIC.fullmatch(cell)) for cell in row.cells) for row in rows]
     for i, row in enumerate(rows):
-        names = sum(map(bool, row)) - numbers[i]
-        if len(row) < 2 or names <= numbers[i]:
+        names = sum(map(bool, row.cells)) - numbers[i]
+        if len(row.cells) < 2 or not names:
             continue
-        found = sum(bool(columns.matches(name, row)) for name in wanted)
-        below = [j for j in range(i + 1, len(rows)) if any(rows[j])][:5]
-        heads_numbers = any(numbers[j] > 1 and abs(len(rows[j]) - len(row)) < 2 for j in below)
-        units = rows[below[0]] if below and not numbers[below[0]] else []
+        found = sum(bool(columns.matches(name, row.cells)) for name in wanted)
+        if names <= numbers[i] and found < len(wanted):
+            continue
+        below = range(i + 1, min(i + 6, len(rows)))
+        heads_numbers = any(
+            numbers[j] > 1 and abs(len(rows[j].cells) - len(row.cells)) < 2 for j in below
+        )
+        units = rows[i + 1].cells if below and not numbers[i + 1] else []
         score = found, heads_numbers, separator != " ", names
-        yield score, Dialect(encoding, separator, i + 1, row, units)
+        yield score, Dialect(encoding, separator, row.last, row.cells, units)
 
 
-def _cells(line: str, separator: str) -> list[str]:
-    # numpy and MATLAB write the header as a comment.
-    line = re.sub(r"^[#%]+ *", "", line.replace("\0", ""))
+def _by_numbers(
+    rows: Sequence[_Row], encoding: str, separator: str, wanted: Sequence[str]
+) -> Iterator[tuple[tuple[float, ...], Dialect]]:
+    """Yield the table of numbers, if there is one, with any header that stands right above it."""
+    numeric = [[is_number(cell) or is_clock(cell) for cell in row.cells] for row in rows]
+    # A wrong separator leaves numbers joined, or cuts them at their decimal commas.
+    shares = {
+        i: sum(marks) / sum(map(bool, rows[i].cells))
+        for i, marks in enumerate(numeric)
+        if sum(marks) > 1
+    }
+    if not shares:
+        return
+    width = Counter(len(rows[i].cells) for i in shares).most_common(1)[0][0]
+    table = [i for i in shares if len(rows[i].cells) == width]
+    usual = [k for k in range(width) if 2 * sum(numeric[i][k] for i in table) > len(table)]
+    data = [i for i in table if all(numeric[i][k] or is_missing(rows[i].cells[k]) for k in usual)]
+    if not data:
+        return
+    start = data[0] + _is_numbered_header([rows[i] for i in data], wanted)
+    score = 0, sum(shares[i] for i in table)
+    above = [row for row in rows[max(start - 2, 0) : start] if _could_head(row, width)]
+    if not above or above[-1] is not rows[start - 1]:
+        header = [f"column {k + 1}" for k in range(width)]
+        yield score, Dialect(encoding, separator, rows[start].first - 1, header, [], headed=False)
+    elif len(above) == 2 and columns.are_units(above[1].cells):
+        yield score, Dialect(encoding, separator, above[0].last, above[0].cells, above[1].cells)
+    else:
+        yield score, Dialect(encoding, separator, above[-1].last, above[-1].cells, [])
+
+
+def _could_head(row: _Row, width: int) -> bool:
+    """Tell a row of headings from start-up text, such as `offsets: 12 -3.5`."""
+    numbers = [cell for cell in row.cells if is_number(cell)]
+    labelled = bool(numbers) and any(cell.endswith((":", "=")) for cell in row.cells)
+    distinct = all(map(str.isdecimal, numbers)) and len(set(numbers)) == len(numbers)
+    return width in (len(row.cells), row.width) and distinct and not labelled
+
+
+def _is_numbered_header(table: Sequence[_Row], wanted: Sequence[str]) -> bool:
+    """Say whether a table's first row is headings such as 0,1,2, which pandas writes."""
+    first = table[0].cells
+    has_fractions = all(re.search(r"[.,]\d", " ".join(row.cells)) for row in table[1:6])
+    named = all(name.strip() in first for name in wanted)
+    return len(table) > 1 and named and has_fractions and _could_head(table[0], len(first))
+
+
+def _rows(lines: Sequence[str], separator: str) -> Iterator[_Row]:
+    """Yield the rows that are not blank. A quote that is never closed spoils only its line."""
+    start = 0
+    while start < len(lines):
+        # numpy and MATLAB write the header as a comment.
+        text, end = re.sub(r"^[#%]+ *", "", lines[start]), start + 1
+        cells = _cells(text, separator)
+        if text.count('"') % 2:
+            # Each line with an even number of quotes leaves one open.
+            closing = next((i for i in range(end, len(lines)) if lines[i].count('"') % 2), start)
+            joined = _cells("\n".join([text, *lines[end : closing + 1]]), separator)
+            if "".join(joined).count("\n") == closing - start:
+                cells, end = joined, closing + 1
+        cells = [re.sub(r" *\n[\n ]*", " ", cell).strip() for cell in cells]
+        if any(cells):
+            yield _Row(start + 1, end, cells)
+        start = end
+
+
+def _cells(text: str, separator: str) -> list[str]:
     try:
-        return [cell.strip() for cell in next(split([line], separator))]
+        return next(split([text], separator))
     except csv.Error:
         return []

@@ -71,8 +71,14 @@ class Samples:
         )
 
 
-def sample(log: Log, start: float, end: float, notes: list[str]) -> Samples:
-    """Take the samples from `start` to `end`, and say in `notes` what was left out."""
+def sample(
+    log: Log, start: float, end: float, notes: list[str], state_after_command: bool = False
+) -> Samples:
+    """Take the samples from `start` to `end`, and say in `notes` what was left out.
+
+    With `state_after_command`, each logged state is the result of the command beside it.
+    """
+    notes += log.notes
     times, measured, values = align(log, notes)
     times = times - min(signal.times[0] for signal in log.states + log.commands)
     # A repeated stamp is the same measurement again.
@@ -85,6 +91,10 @@ def sample(log: Log, start: float, end: float, notes: list[str]) -> Samples:
     if not chosen.all():
         times, measured, values = times[chosen], measured[chosen], values[chosen]
     period, follows = _period(np.diff(measured), notes)
+    if state_after_command:
+        n = len(log.states)
+        answers = np.where(follows[1:, None], values[1:, n:], np.nan)
+        times, values, follows = times[:-1], np.hstack([values[:-1, :n], answers]), follows[:-1]
     names = [signal.name for signal in log.states + log.commands]
     samples = Samples(
         names, len(log.states), times, values, follows, period if log.timed else None, []
