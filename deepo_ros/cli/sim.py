@@ -8,14 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from deepo_ros.core.controller import Controller
+from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import Array
 from deepo_ros.nodes.controller.parameters import control_part
 from deepo_ros.nodes.simulation.parameters import node_parameters
 from deepo_ros.sim.loop import run_loop
+from deepo_ros.sim.optimum import Optimum
 from deepo_ros.sim.scenario import CONTROLLER, DEFAULT, load_scenario, shipped_scenarios
 from deepo_ros.sim.simulation import Simulation, describe_gap
 
-SAMPLES = 1000
+SAMPLES, SAMPLES_WITH_SENSORS = 1000, 6000
 _WIDEST = 100
 
 say = partial(print, flush=True)
@@ -30,7 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--samples",
         type=int,
         metavar="N",
-        help=f"how many to run (default: the scenario's, or {SAMPLES})",
+        help=f"how many to run (default: the scenario's, or {SAMPLES}; "
+        f"{SAMPLES_WITH_SENSORS} for a plant with sensors)",
     )
     parser.add_argument("--plot", type=Path, metavar="FILE", help="save a .png, .pdf or .svg")
     mode = parser.add_mutually_exclusive_group()
@@ -42,9 +45,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     written = load_scenario(arguments.scenario).plant
+    usual = SAMPLES_WITH_SENSORS if written.has_sensors else SAMPLES
     scenario = load_scenario(
         arguments.scenario,
-        samples=(written.samples or SAMPLES) if arguments.samples is None else arguments.samples,
+        samples=(written.samples or usual) if arguments.samples is None else arguments.samples,
         lockstep=arguments.lockstep or written.lockstep,
     )
     parameters = node_parameters(scenario)
@@ -70,16 +74,32 @@ def run(arguments: argparse.Namespace) -> int:
 
     optimum = simulation.optimum_at(len(result.gaps))
     gap = optimum.gap(result.gain)
-    optimal = optimum.gain(result.gain.shape[1])
-    say(f"\n{_compare(result.gain, optimal)}\n")
+    initial = Settings.read(control_part(parameters[CONTROLLER])).initial_gain
+    if scenario.plant.has_sensors:
+        say(f"\n{_compare_costs(initial, result.gain, optimum)}\n")
+    else:
+        say(f"\n{_compare_gains(result.gain, optimum.gain(result.gain.shape[1]))}\n")
     say(f"Optimality gap after {len(result.gaps)} samples: {describe_gap(gap)}")
     if arguments.plot:
-        plot.save(scenario.name, result, optimal, scenario.plant.change_sample)
+        plot.save(scenario.name, result, simulation, initial)
         say(f"Saved {arguments.plot}")
     return 0
 
 
-def _compare(learnt: Array, optimal: Array | None) -> str:
+def _compare_costs(initial: Array | None, learnt: Array, optimum: Optimum) -> str:
+    m, width = learnt.shape
+    lines = [
+        f"Learnt gain: {m} x {width}, with a history of {optimum.columns(width).history}",
+        "Mean cost of a sample, and its multiple of the LQG's:",
+    ]
+    gains = {"initial gain": initial, "learnt gain": learnt}
+    rows = [(name, optimum.cost(K), optimum.gap(K)) for name, K in gains.items() if K is not None]
+    for name, cost, gap in (*rows, ("LQG", optimum.least, 0)):
+        lines.append(f"  {name:12}{cost:11.4g}{1 + gap:9.2f}")
+    return "\n".join(lines)
+
+
+def _compare_gains(learnt: Array, optimal: Array | None) -> str:
     left = _lines("Learnt gain, u = Kx", learnt)
     if optimal is None:
         return "\n".join([*left, "The optimal gain needs an input_delay of actuator_delay."])

@@ -50,14 +50,18 @@ class Optimum:
         given = {"state_dim": n, "input_dim": m, "A": A, "B": B, **parameters}
         return cls(A, B, PlantSettings.read(given))
 
+    def columns(self, width: int) -> AugmentedState:
+        """Return what the columns of a gain of this width act on."""
+        return self._columns.with_columns(width)
+
     def accepts(self, width: int) -> bool:
         """Whether the controller that the settings describe can have a gain of this width."""
-        columns = self._columns.with_columns(width)
+        columns = self.columns(width)
         return columns.columns == width and self._settings.history in ("auto", columns.history)
 
     def gain(self, width: int) -> Array | None:
         """Return the optimal gain of this width, or None if no such gain is optimal."""
-        s, columns = self._settings, self._columns.with_columns(width)
+        s, columns = self._settings, self.columns(width)
         waiting = s.input_dim * s.actuator_delay
         if s.has_sensors or columns.errors + waiting > columns.signals:
             return None
@@ -70,11 +74,11 @@ class Optimum:
 
     def realise(self, gain: Array) -> StateSpace:
         """Return a gain as a system from the errors and integrators to the commands."""
-        return realise(gain, self._columns.with_columns(gain.shape[1]))
+        return realise(gain, self.columns(gain.shape[1]))
 
     def loop_order(self, gain: Array) -> int:
         """Return the number of states of the closed loop. Its cost takes the cube of that."""
-        columns = self._columns.with_columns(gain.shape[1])
+        columns = self.columns(gain.shape[1])
         return len(self._plant.A) + columns.signals - columns.errors
 
     def cost(self, gain: Array) -> float:

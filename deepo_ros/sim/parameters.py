@@ -181,6 +181,11 @@ PLANT_PARAMETERS = (
         "B_after", lambda v, s: _changed(v, s, s.input_dim), "p x m matrix",
         "B from change_time on. Unset, B stays.",
     ),
+    Parameter(
+        "plot_label", lambda v, s: str(v), "text",
+        "The name and unit of the first measurement, for the plot of a plant with sensors.",
+        default="first measurement",
+    ),
 )  # fmt: skip
 
 
@@ -222,6 +227,7 @@ class PlantSettings:
     change_time: float | None
     A_after: Array
     B_after: Array
+    plot_label: str
 
     @classmethod
     def read(cls, given: Mapping[str, Any]) -> "PlantSettings":

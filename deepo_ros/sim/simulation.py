@@ -9,7 +9,7 @@ from deepo_ros.sim.parameters import PlantSettings
 from deepo_ros.sim.plant import LinearPlant
 from deepo_ros.sim.sensors import Sensors
 
-# Well short of the size at which the controller refuses a state, and so would stall a lockstep run.
+# The controller refuses a much larger state, and a lockstep run would then wait for ever.
 _DIVERGED = 1e30
 
 
@@ -42,7 +42,7 @@ class Simulation:
         return self.optimum_at(self.samples)
 
     def optimum_at(self, samples: int) -> Optimum:
-        """The optimum of the plant that makes the last of this many samples."""
+        """The optimum of the plant as it is after this many samples."""
         return self._after if samples > (self.settings.change_sample or 0) else self._before
 
     def step(self, command: Array) -> None:

@@ -14,7 +14,7 @@ from deepo_ros.nodes.controller.parameters import controller_table
 from deepo_ros.sim.scenario import CONTROLLER, PLANT, Scenario, load_scenario
 
 _LARGEST_INTEGER = 2**63 - 1
-_LAYOUT = ("state_dim", "input_dim", "history", "input_delay")
+_GAIN_SHAPE = ("state_dim", "input_dim", "history", "input_delay")
 
 
 def node_parameters(scenario: Scenario) -> dict[str, dict[str, Any]]:
@@ -23,7 +23,7 @@ def node_parameters(scenario: Scenario) -> dict[str, dict[str, Any]]:
     with named(CONTROLLER):
         table = controller_table(given)
         read = read_table(table, given)
-        for name in _LAYOUT:
+        for name in _GAIN_SHAPE:
             if read[name] != getattr(scenario.plant, name):
                 raise ParameterError(
                     f"{name}: is {read[name]}, but {PLANT} has {getattr(scenario.plant, name)}"
@@ -33,7 +33,7 @@ def node_parameters(scenario: Scenario) -> dict[str, dict[str, Any]]:
         name: given[name] for name in given if "." not in name and name != "state_sources"
     }
     if scenario.plant.lockstep:
-        # Arrival times mean nothing, and a safe command would advance the plant.
+        # Samples come at no fixed period, and a safe command would advance the plant.
         controller |= {"sample_period": 0.0, "state_timeout": 0.0}
     return {
         node: {name: _typed(value) for name, value in parameters.items()}

@@ -77,7 +77,7 @@ class PlantNode(Node):
             self._timer = steady_timer(self, settings.period, self._on_clock)
 
     def close(self, failed: bool) -> None:
-        """Log where the run ended, and let the last gaps out."""
+        """Log where the run ended, and wait for the last gaps to be delivered."""
         if self._simulation.samples and not failed:
             self._log()
         flush(self._gaps)
@@ -87,7 +87,7 @@ class PlantNode(Node):
             self._publish_state()
         else:
             self._advance(self._command, self._publish_state)
-        # Catching up after a stall must not take away the controller's time to answer.
+        # After a stall, restart the timer so that the controller has a full period to answer.
         if self._timer.time_until_next_call() < _LEAST_INTERVAL * self._timer.timer_period_ns:
             self._timer.reset()
 

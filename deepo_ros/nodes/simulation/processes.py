@@ -26,7 +26,7 @@ def run_processes(parameters: dict[str, dict[str, Any]]) -> Run:
     with parent_node("listener") as node, _started(node, PLANT, parameters) as plant:
         node.create_subscription(Float64, f"{PLANT}/optimality_gap", gaps.append, GAP_QOS)
         node.create_subscription(Float64MultiArray, GAIN_TOPIC, gains.append, GAIN_QOS)
-        _meet_plant(node, plant)
+        _wait_for_discovery(node, plant)
         with _started(node, CONTROLLER, parameters) as controller:
             quiet = 0
             # The listener may be behind when the plant ends, so it goes on until nothing comes.
@@ -55,7 +55,7 @@ def _started(parent: Node, name: str, parameters: dict[str, dict[str, Any]]) -> 
     )
 
 
-def _meet_plant(node: Node, plant: Any) -> None:
+def _wait_for_discovery(node: Node, plant: Any) -> None:
     """Wait for any reply, which shows that the plant has discovered the listener.
 
     A lockstep run could otherwise be over before discovery is.

@@ -133,7 +133,7 @@ def compare(
 
 def _random_loop(n: int, m: int, acts: bool = True) -> Loop:
     plant, parameters = stable_plant(n, m)
-    # An echo is no controller, so its commands must not act.
+    # The echo node returns states as commands, which would destabilise the plant.
     plant.B = acts * plant.B
     return plant, parameters | LIMITS
 
@@ -143,7 +143,7 @@ def _robot_case(given: Any) -> Case:
     scenario = load_scenario(_ROBOT)
     s = scenario.plant
     history = read_history(given, s.state_dim, s.input_dim)
-    # The plant stands still between its turns, so that silence is no fault.
+    # The plant stands still between its turns, which must not trip the timeout.
     parameters = node_parameters(scenario)[CONTROLLER] | {"state_timeout": 0.0}
     loops: dict[str, Loop] = {
         f"history: {h}": (Simulation(s), parameters | {"history": h}) for h in (0, history)

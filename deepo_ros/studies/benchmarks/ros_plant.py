@@ -17,7 +17,7 @@ from deepo_ros.sim.simulation import Simulation
 LIMITS = {"command_min": -10, "command_max": 10}
 """They keep the state bounded even on a machine so busy that most commands come late."""
 
-_PATIENCE = 60.0
+_CONNECT_TIMEOUT = 60.0
 
 
 class RosPlant:
@@ -42,7 +42,7 @@ class RosPlant:
 
     def connect(self) -> None:
         """Publish the first state until it is answered, or raise DeePOError."""
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + _CONNECT_TIMEOUT
         while not self.commands:
             if time.monotonic() > deadline:
                 raise DeePOError(f"no command answered {self.publisher.topic_name}")

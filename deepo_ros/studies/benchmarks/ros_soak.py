@@ -43,8 +43,8 @@ _CHANGES: tuple[tuple[dict[str, Any], bool], ...] = (
 )
 
 
-class Abuse:
-    """Drives a plant's node badly, and counts what it did."""
+class FaultInjector:
+    """Drops and corrupts states and changes parameters, and counts each."""
 
     def __init__(self, node: Node, plant: RosPlant) -> None:
         self._plant = plant
@@ -95,14 +95,14 @@ def run(arguments: argparse.Namespace) -> int:
         with child_node(CONTROLLER_MODULE, parameters, namespace, "--log-level", "error") as child:
             end = RosPlant(node, namespace, plant, M, child)
             end.connect()
-            abuse, memory = Abuse(node, end), []
+            faults, memory = FaultInjector(node, end), []
             for _ in range(_READINGS):
-                end.run(abuse.tick, RATE, math.ceil(RATE * seconds / _READINGS))
+                end.run(faults.tick, RATE, math.ceil(RATE * seconds / _READINGS))
                 memory.append(resident_mb(child.pid))
         resumed = Controller(**parameters)
 
     gap = Optimum.of(plant.A, plant.B).gap(resumed.gain)
-    counts, growth = abuse.counts, max(memory) - memory[0]
+    counts, growth = faults.counts, max(memory) - memory[0]
     print(
         f"Samples: {counts['samples']}, of which {counts['dropped']} dropped and "
         f"{counts['malformed']} malformed; {resumed.status().samples_learnt} learnt\n"
