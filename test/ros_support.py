@@ -10,6 +10,7 @@ import sys
 import time
 import uuid
 from contextlib import contextmanager
+from pathlib import Path
 
 import rclpy
 import yaml
@@ -31,6 +32,8 @@ CONTROLLER = "deepo_ros.nodes.controller_main"
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Namespaces keep the tests apart; a domain for each worker only keeps discovery quick.
 DOMAIN = 1 + os.getpid() % 60
+for variable in ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"):
+    os.environ.setdefault(variable, str(Path(__file__).with_name("quick_dds.xml")))
 
 
 def array(values):
