@@ -76,6 +76,8 @@ class Field:
         value, parents = message, []
         for step in self.steps:
             parents.append(value)
+            if step.attribute == "orientation":
+                _require_orientation(value)
             value = _attribute(value, step.attribute)
             if step.key is not None:
                 index = step.key if isinstance(step.key, int) else _position(step.key, parents)
@@ -121,6 +123,19 @@ def _attribute(value: Any, name: str) -> Any:
         raise FieldError(f"there is no field {name}; the fields are {', '.join(fields)}")
     advice = "; choose an entry first, with [index] or [name]" if _is_array(value) else ""
     raise FieldError(f"what comes before {name} has no fields{advice}")
+
+
+def _require_orientation(parent: Any) -> None:
+    """Refuse the placeholder quaternion of an Imu that has no estimate of its orientation.
+
+    The same mark on the other covariances is ignored, since some drivers set it on good data.
+    """
+    covariance: Any = getattr(parent, "orientation_covariance", ())
+    if len(covariance) and covariance[0] == -1:
+        raise FieldError(
+            "the IMU gives no orientation (orientation_covariance[0] is -1); "
+            "read it from a filter such as imu_filter_madgwick"
+        )
 
 
 def _position(name: str, parents: list[Any]) -> int:
