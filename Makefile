@@ -4,7 +4,7 @@ OLDEST_PYTHON ?= python3.10
 PYTEST_FLAGS ?= -n 2
 SIM_FLAGS ?=
 
-MESSAGES := diagnostic-msgs geometry-msgs nav-msgs sensor-msgs std-msgs std-srvs
+MESSAGES := diagnostic-msgs geometry-msgs nav-msgs sensor-msgs std-msgs std-srvs trajectory-msgs
 JAZZY := 'ros-rclpy[fastrtps]==7.1.*' $(MESSAGES:%='ros-%==5.3.*')
 KILTED := 'ros-rclpy[fastrtps]==9.1.*' $(MESSAGES:%='ros-%==5.5.*')
 # Humble's numpy, scipy and matplotlib, and a cvxpy of their time.

@@ -18,6 +18,7 @@ ROS = [
     "ros-sensor-msgs",
     "ros-std-msgs",
     "ros-std-srvs",
+    "ros-trajectory-msgs",
 ]
 TOOLS = ["matplotlib", "tqdm", "rosbags>=0.11", "mcap>=1.1", "zstandard>=0.18", "lz4"]
 PAPER = [*TOOLS, "cvxpy>=1.4"]

@@ -68,6 +68,14 @@ def name_list(message_type: Any) -> str | None:
 
 def number_type(message_type: Any, field: Field) -> str:
     """Return the type of number at `field`, such as double; or raise FieldError with advice."""
+    kind = value_type(message_type, field)
+    if not _NUMBER.fullmatch(kind):
+        raise FieldError(f"{field}: its type is {kind}, not a number")
+    return kind
+
+
+def value_type(message_type: Any, field: Field) -> str:
+    """Return the type of the one value at `field`, text too; or raise FieldError with advice."""
     slot, has_names = Slot(type_name(message_type)), False
     try:
         for step in field.steps:
@@ -79,8 +87,6 @@ def number_type(message_type: Any, field: Field) -> str:
         if slot.is_message:
             fields = offered(slots(load_type(slot.element)))
             raise FieldError(f"it is a message; add one of {', '.join(fields)}")
-        if not _NUMBER.fullmatch(slot.element):
-            raise FieldError(f"its type is {slot.element}, not a number")
     except FieldError as error:
         raise FieldError(f"{field}: {error}") from None
     return slot.element

@@ -7,36 +7,38 @@ from typing import Any
 
 import numpy as np
 
-from deepo_ros.messages.fields import ANGLES, Field, FieldError, Step
+from deepo_ros.messages.constants import FLOAT32_MAX, Constant, blank
+from deepo_ros.messages.fields import ANGLES, NAME_LISTS, Field, FieldError, Step
 from deepo_ros.messages.schema import load_type, name_list, number_type, slots
-
-# A little under the true limit, which the messages' own range checks round down.
-_FLOAT32_MAX = 3.4e38
 
 
 class Writer:
-    """Fills `fields` of one message, which it reuses. Whatever no field names keeps its default.
+    """Fills `fields` of one message, which it reuses. The rest holds `constants`, or its default.
 
     The paths are followed once, here, so that a command costs one assignment for each number.
     """
 
-    def __init__(self, message_type: Any, fields: Sequence[Field]) -> None:
+    def __init__(
+        self, message_type: Any, fields: Sequence[Field], constants: Sequence[Constant] = ()
+    ) -> None:
         self._message = message_type()
         self._rotations: dict[int, _Rotation] = {}
         self._converters = [_converter(message_type, field) for field in fields]
+        values = [constant.value(message_type) for constant in constants]
+        paths = [*fields, *(constant.field for constant in constants)]
         # The first pass lists every name, so that the second sizes each array to match.
         for _ in range(2):
-            places = [self._place(field) for field in fields]
-        identities = [(id(holder), key) for holder, key in places]
-        for index, field in enumerate(fields):
-            if identities[index] in identities[:index]:
-                raise FieldError(f"{field}: two commands cannot go to the same field")
-        self._setters = [
+            places = [self._place(path) for path in paths]
+        self._refuse_overlap(paths, places)
+        setters = [
             partial(setattr, holder, key)
             if isinstance(key, str)
             else partial(holder.__setitem__, key)
             for holder, key in places
         ]
+        self._setters = setters[: len(fields)]
+        for put, value in zip(setters[len(fields) :], values, strict=True):
+            put(value)
 
     @property
     def header(self) -> Any:
@@ -51,6 +53,17 @@ class Writer:
         for rotation in self._rotations.values():
             rotation.store()
         return self._message
+
+    def _refuse_overlap(self, paths: list[Field], places: list[tuple[Any, int | str]]) -> None:
+        # A quaternion whose angles are written has no component left for anything else.
+        taken: set[tuple[int, int | str]] = {(q, axis) for q in self._rotations for axis in "xyzw"}
+        by_name = any(isinstance(step.key, str) for path in paths for step in path.steps)
+        for path, (holder, key) in zip(paths, places, strict=True):
+            if (id(holder), key) in taken:
+                raise FieldError(f"{path}: two values cannot go to the same field")
+            if by_name and path.steps[-1].attribute in NAME_LISTS:
+                raise FieldError(f"{path}: the names in brackets fill this list already")
+            taken.add((id(holder), key))
 
     def _place(self, field: Field) -> tuple[Any, int | str]:
         """Make room for a field; return what holds it, and its index or attribute there."""
@@ -99,7 +112,7 @@ def _entry(parent: Any, step: Step, names: list[str]) -> tuple[Any, int]:
     if slot.capacity is not None and size > slot.capacity:
         raise FieldError(f"{step}: {step.attribute} holds only {slot.capacity} values")
     while len(array) < size:
-        array.append(load_type(slot.element)() if slot.is_message else 0)
+        array.append(load_type(slot.element)() if slot.is_message else blank(slot.element))
     return array, index
 
 
@@ -111,6 +124,6 @@ def _converter(message_type: Any, field: Field) -> Callable[[float], float]:
     if kind == "double":
         return float
     if kind == "float":
-        return lambda value: max(-_FLOAT32_MAX, min(_FLOAT32_MAX, float(value)))
+        return lambda value: max(-FLOAT32_MAX, min(FLOAT32_MAX, float(value)))
     limits = np.iinfo(kind)
     return lambda value: max(limits.min, min(limits.max, round(value)))
