@@ -3,33 +3,53 @@
 import re
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 
-_LOG_PERIOD = 5.0
+_FIRST_PAUSE = 5.0
+_LONGEST_PAUSE = 600.0
 _SHOWN_FOR = 2.0
 _NUMBER = re.compile(r"-?\b\d[\d.e+-]*")
+
+
+@dataclass
+class _Notice:
+    text: str
+    seen_at: float
+    next_log_at: float
+    pause: float = _FIRST_PAUSE
 
 
 class Notices:
     """Throttles warnings that differ only in their numbers, so that one fault hides no other.
 
+    A warning that goes on is logged again after 5 s, and then after twice as long each time.
     rclpy's own throttle goes by the calling line, and inspects the stack each time to find it.
     """
 
-    def __init__(self, log: Callable[[str], object]) -> None:
-        self._log = log
-        self._logged: dict[str, float] = {}
-        self._latest: dict[str, tuple[float, str]] = {}
+    def __init__(
+        self, log: Callable[[str], object], now: Callable[[], float] = time.monotonic
+    ) -> None:
+        self._log, self._now = log, now
+        self._notices: dict[str, _Notice] = {}
 
     def warn(self, text: str) -> None:
-        now, kind = time.monotonic(), _NUMBER.sub("", text)
-        self._latest[kind] = now, text
-        if kind not in self._logged or now - self._logged[kind] >= _LOG_PERIOD:
-            self._logged[kind] = now
+        now = self._now()
+        notice = self._notices.setdefault(_NUMBER.sub("", text), _Notice(text, now, now))
+        if now - notice.seen_at > 2 * _FIRST_PAUSE:
+            # The fault had gone, so its return is news.
+            notice.next_log_at, notice.pause = now, _FIRST_PAUSE
+        notice.text, notice.seen_at = text, now
+        if now >= notice.next_log_at:
+            notice.next_log_at = now + notice.pause
+            notice.pause = min(2 * notice.pause, _LONGEST_PAUSE)
             self._log(text)
 
     def current(self) -> list[str]:
         """Return the warnings of the last moments, and forget the old ones."""
-        now = time.monotonic()
-        self._logged = {k: when for k, when in self._logged.items() if now - when < _LOG_PERIOD}
-        self._latest = {k: seen for k, seen in self._latest.items() if now - seen[0] < _SHOWN_FOR}
-        return [text for _, text in self._latest.values()]
+        now = self._now()
+        self._notices = {
+            kind: notice
+            for kind, notice in self._notices.items()
+            if now - notice.seen_at <= 2 * _FIRST_PAUSE
+        }
+        return [each.text for each in self._notices.values() if now - each.seen_at < _SHOWN_FOR]
