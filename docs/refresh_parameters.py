@@ -6,8 +6,8 @@ from pathlib import Path
 from deepo_ros.core.settings.parameters import CONTROL_PARAMETERS
 from deepo_ros.core.settings.table import Parameter
 from deepo_ros.nodes.controller.parameters import (
-    COMMAND_PARAMETERS,
     NODE_PARAMETERS,
+    sink_parameters,
     source_parameters,
 )
 from deepo_ros.sim.parameters import PLANT_PARAMETERS, SHARED
@@ -35,7 +35,8 @@ it whole, `"[1, 0.5]"`. Nested lists and fields with brackets need quotes, and s
 or `n`, which it reads as a boolean.
 
 A *live* parameter may change while the controller runs. A bad value is refused with its reason,
-and so is everything set atomically with it. An unknown name is refused, at start too.
+and so is everything set atomically with it. An unknown name is refused too. At start, the
+controller only warns of one that resembles none of its own, since it may be another node's.
 
 ## Control
 
@@ -52,8 +53,8 @@ values, the h + d past commands, and the integrators. Past values come newest fi
 
 ## Topics and fields
 
-`NAME` stands for each name in `state_sources`. [node.md](node.md#signals) has the syntax of
-field paths.
+`SOURCE` stands for each name in `state_sources`, and `SINK` for each in `command_sinks`.
+[node.md](node.md#signals) has the syntax of field paths and constants.
 
 {ports}
 
@@ -71,7 +72,7 @@ def page() -> str:
     return _TEMPLATE.format(
         control=_table(CONTROL_PARAMETERS),
         node=_table(NODE_PARAMETERS),
-        ports=_table([*source_parameters("NAME"), *COMMAND_PARAMETERS]),
+        ports=_table([*source_parameters("SOURCE"), *sink_parameters("SINK")]),
         shared=", ".join(f"`{name}`" for name in SHARED),
         plant=_table(row for row in PLANT_PARAMETERS if row.name not in SHARED),
     )

@@ -49,7 +49,7 @@ class CartPoleNode(Node):
         """There is nothing to send or save."""
 
     def _on_command(self, message: Float64MultiArray) -> None:
-        if not self._lockstep.started:
+        if not self._lockstep.accepts(message):
             return
         self._cartpole.step(message.data[0])
         self._samples += 1

@@ -7,7 +7,8 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from deepo_ros.nodes.controller.loop import ControlLoop, Mode
+from deepo_ros.core.status import Status
+from deepo_ros.nodes.controller.loop import ControlLoop, Mode, StepTimes
 
 PERIOD = 1.0
 _LEVELS = {Mode.WAITING: DiagnosticStatus.WARN, Mode.SILENCE: DiagnosticStatus.ERROR}
@@ -23,17 +24,22 @@ class Diagnostics:
     def report_unconfigured(self) -> None:
         self._publish(DiagnosticStatus.OK, "unconfigured", {})
 
-    def report(self, loop: ControlLoop, warnings: Sequence[str], refused: int) -> None:
+    def report(
+        self,
+        loop: ControlLoop,
+        status: Status,
+        times: StepTimes,
+        warnings: Sequence[str],
+        refused: int,
+    ) -> None:
         """Publish the state of `loop`; `refused` is the number of malformed messages."""
-        status = loop.controller.status()
-        mean_time, longest_time = loop.take_update_times()
         values = {
             **asdict(status),
             "samples_refused": refused,
             "overruns": loop.clock.overruns,
-            "sample_period": loop.clock.period / 1e9,
-            "update_time_mean": mean_time,
-            "update_time_max": longest_time,
+            "sample_period": loop.clock.true_period / 1e9,
+            "update_time_mean": times.mean_update,
+            "update_time_max": times.longest_update,
         }
         problems = [*warnings, status.advice] if status.advice else [*warnings]
         level = _LEVELS.get(loop.mode, DiagnosticStatus.WARN if problems else DiagnosticStatus.OK)

@@ -1,8 +1,9 @@
 """The controller node's own parameters, beside the control parameters. Needs no ROS."""
 
+import difflib
 import re
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from deepo_ros.core.errors import ParameterError
@@ -10,6 +11,7 @@ from deepo_ros.core.settings import values
 from deepo_ros.core.settings.parameters import CONTROL_PARAMETERS
 from deepo_ros.core.settings.table import Parameter, read_table
 from deepo_ros.core.settings.values import named
+from deepo_ros.messages.constants import Constant
 from deepo_ros.messages.fields import Field, FieldError
 
 ARRAY_TYPE = "std_msgs/msg/Float64MultiArray"
@@ -18,6 +20,8 @@ COMMAND = "command"
 _NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 _TOPIC = re.compile(rf"(~?/)?{_NAME}(/{_NAME})*")
 _LONGEST = 1e6
+_STAMPS = ("now", "zero")
+_NEAR_MISS = 0.75
 
 
 def _text(value: Any, _: Any = None) -> str:
@@ -47,16 +51,24 @@ def _state_timeout(value: Any, s: Any) -> float:
     return timeout
 
 
-def _source_names(value: Any, _: Any) -> tuple[str, ...]:
+def _port_names(value: Any, _: Any) -> tuple[str, ...]:
     names = _texts(value)
     for name in names:
-        if not re.fullmatch(_NAME, name) or name == COMMAND:
+        if not re.fullmatch(_NAME, name):
             raise ParameterError(
-                f"{name!r} cannot name a source; use letters, digits and underscores, other "
-                f"than {COMMAND}, and give its topic as NAME.topic"
+                f"{name!r} cannot be a name here; use letters, digits and underscores, and give "
+                "its topic as NAME.topic"
             )
     if not names or len(set(names)) < len(names):
         raise ParameterError(f"expected one or more different names, got {list(names)}")
+    return names
+
+
+def _sink_names(value: Any, s: Any) -> tuple[str, ...]:
+    names = _port_names(value, s)
+    for name in names:
+        if name in s.state_sources:
+            raise ParameterError(f"{name} is in state_sources too; give each a name of its own")
     return names
 
 
@@ -76,16 +88,31 @@ def _fields(value: Any, _: Any) -> tuple[Field, ...]:
         raise ParameterError(str(error)) from None
 
 
-_STATE_SOURCES = Parameter(
-    "state_sources", _source_names, "list of names",
-    "The sources whose fields, in this order, make up the state. The first clocks the loop.",
-    default=["state"],
+def _constants(value: Any, _: Any) -> tuple[Constant, ...]:
+    try:
+        return tuple(map(Constant.parse, _texts(value)))
+    except FieldError as error:
+        raise ParameterError(str(error)) from None
+
+
+_PORT_LISTS = (
+    Parameter(
+        "state_sources", _port_names, "list of names",
+        "The sources whose fields, in this order, make up the state. The first clocks the loop.",
+        default=["state"],
+    ),
+    Parameter(
+        "command_sinks", _sink_names, "list of names",
+        "The sinks to whose fields, in this order, the commands are dealt out.",
+        default=[COMMAND],
+    ),
 )  # fmt: skip
 
 NODE_PARAMETERS = (
     Parameter(
         "safe_command", lambda v, s: values.vector(v, s.input_dim), "per input",
-        "Sent on silence, deactivation, error and exit. The command limits do not apply to it.",
+        "Sent to every sink on silence, deactivation, error and exit. The command limits do not "
+        "apply to it.",
         default=0.0, live=True,
     ),
     Parameter(
@@ -109,13 +136,29 @@ NODE_PARAMETERS = (
         "Configure and activate at start. false leaves both to a lifecycle manager.",
         default=True,
     ),
-    _STATE_SOURCES,
+    *_PORT_LISTS,
 )  # fmt: skip
 
 
 def source_parameters(name: str) -> tuple[Parameter, ...]:
     """Return the rows that say where one source of the state is."""
     return _port_parameters(name, "that this part of the state is read from")
+
+
+def sink_parameters(name: str) -> tuple[Parameter, ...]:
+    """Return the rows that say where one part of the command goes, and in what message."""
+    return (
+        *_port_parameters(name, "that this part of the command is published on"),
+        Parameter(
+            f"{name}.constants", _constants, "list of path=value",
+            "Fixed values for other fields: numbers, nan, true, false or text.",
+        ),
+        Parameter(
+            f"{name}.stamp", lambda v, s: values.choice(v, _STAMPS), " or ".join(_STAMPS),
+            "The stamp in the header, if there is one: the node's time, or 0.", default="now",
+        ),
+        Parameter(f"{name}.frame_id", _text, "text", "The frame in the header, if there is one."),
+    )  # fmt: skip
 
 
 def _port_parameters(name: str, role: str) -> tuple[Parameter, ...]:
@@ -132,25 +175,65 @@ def _port_parameters(name: str, role: str) -> tuple[Parameter, ...]:
     )  # fmt: skip
 
 
-COMMAND_PARAMETERS = (
-    *_port_parameters(COMMAND, "that commands are published on"),
-    Parameter(
-        f"{COMMAND}.frame_id", _text, "text", "The frame in a command's header, if it has one."
-    ),
-)
+_PORT_KEYS = {row.name.partition(".")[2] for row in sink_parameters(COMMAND)}
 
 
 def controller_table(given: Mapping[str, Any]) -> tuple[Parameter, ...]:
-    """Return every row of the node. The rows of the sources depend on `given` state_sources."""
-    key = _STATE_SOURCES.name
-    names = read_table([_STATE_SOURCES], {key: given.get(key)})[key]
+    """Return every row of the node. Some depend on the `given` lists of sources and sinks."""
+    lists = _port_lists(given)
     for name in given:
-        group, _, part = name.partition(".")
-        if part in ("topic", "type", "fields") and group not in (*names, COMMAND):
+        group, _, key = name.partition(".")
+        if key in _PORT_KEYS and not any(group in names for names in lists.values()):
+            sources, sinks = (", ".join(names) for names in lists.values())
             with named(name):
-                raise ParameterError(f"{group} is not in {key}, which lists {', '.join(names)}")
-    sources = [row for name in names for row in source_parameters(name)]
-    return (*CONTROL_PARAMETERS, *NODE_PARAMETERS, *sources, *COMMAND_PARAMETERS)
+                raise ParameterError(
+                    f"{group} is not in state_sources, which lists {sources}, nor in "
+                    f"command_sinks, which lists {sinks}"
+                )
+    return _rows(lists)
+
+
+def foreign_names(given: Mapping[str, Any]) -> list[str]:
+    """Return the given names that are meant for other nodes, as under /** in a bring-up file.
+
+    A name that is nearly one of ours is not among them: ignoring it might ignore a limit.
+    """
+    lists = _port_lists(given)
+    ours = [row.name for row in _rows(lists)]
+    ports = {COMMAND, "state", *lists["state_sources"], *lists["command_sinks"]}
+    return [
+        name
+        for name in given
+        if not _is_near(name, ours) and not _describes_a_port(name, given, ports)
+    ]
+
+
+def _port_lists(given: Mapping[str, Any]) -> dict[str, tuple[str, ...]]:
+    return read_table(_PORT_LISTS, {row.name: given.get(row.name) for row in _PORT_LISTS})
+
+
+def _rows(lists: Mapping[str, tuple[str, ...]]) -> tuple[Parameter, ...]:
+    sources = [row for name in lists["state_sources"] for row in source_parameters(name)]
+    sinks = [row for name in lists["command_sinks"] for row in sink_parameters(name)]
+    return (*CONTROL_PARAMETERS, *NODE_PARAMETERS, *sources, *sinks)
+
+
+def _is_near(name: str, names: Collection[str]) -> bool:
+    """Tell whether `name` is one of `names` but for case, a few letters or its words' order."""
+    lower = [each.lower() for each in names]
+    words = [sorted(re.split(r"[_.]", each)) for each in (name.lower(), *lower)]
+    return words[0] in words[1:] or bool(
+        difflib.get_close_matches(name.lower(), lower, cutoff=_NEAR_MISS)
+    )
+
+
+def _describes_a_port(name: str, given: Collection[str], ports: Collection[str]) -> bool:
+    """Tell whether `name` belongs to a source or a sink, even one that its list leaves out."""
+    group, _, key = name.partition(".")
+    keys = {each for each in _PORT_KEYS if f"{group}.{each}" in given}
+    return bool(key) and (
+        _is_near(group, ports) or {"topic", "type"} <= keys or bool(keys & {"fields", "constants"})
+    )
 
 
 def control_part(parameters: Mapping[str, Any]) -> dict[str, Any]:

@@ -11,8 +11,10 @@ from deepo_ros.messages.fields import FieldError, NameNotListed, stamp_of
 from deepo_ros.messages.reader import Reader
 from deepo_ros.messages.schema import type_name
 from deepo_ros.nodes.controller.timing import IntervalMeter, PublisherClock, Sample
+from deepo_ros.nodes.controller.updates import UpdateMeter
 from deepo_ros.nodes.controller.wiring import Port
-from deepo_ros.nodes.runtime.executor import take
+from deepo_ros.nodes.runtime.arrays import array_label
+from deepo_ros.nodes.runtime.inbox import Batch, Inbox
 from deepo_ros.nodes.runtime.notices import Notices
 
 # Only the newest message is used, but a queue of one would hide how many were overtaken, and
@@ -23,18 +25,27 @@ _LATE_INTERVALS = 2.5
 
 
 class Source:
-    """The newest usable values on one topic. `on_values` is called whenever there are new ones."""
+    """The newest usable values on one topic. `on_values` is called after each usable message.
+
+    A message with the same stamp and values as the last is a repeat, and no sign of life. Equal
+    values alone are no repeat: a quantised sensor at rest gives them too.
+    """
 
     def __init__(
-        self, node: Node, port: Port, notices: Notices, on_values: Callable[[], None] | None = None
+        self,
+        node: Node,
+        port: Port,
+        lockstep: bool,
+        notices: Notices,
+        on_values: Callable[[], None] | None = None,
     ) -> None:
         self._node, self._notices, self._on_values = node, notices, on_values
-        self._type = port.message_type
+        self._type, self._lockstep = port.message_type, lockstep
         self._reader = Reader(port.fields, port.whole_array)
-        self._subscription = node.create_subscription(self._type, port.topic, self._hear, _QUEUE)
         self._intervals = IntervalMeter()
-        self._last_fault = ""
-        self.topic: str = self._subscription.topic_name
+        self.topic = Inbox(node, self._type, port.topic, _QUEUE, self._receive).topic
+        self.updates = UpdateMeter()
+        self.fault = ""
         self.values: list[float] = []
         self.stamp = self.published = 0
         self.heard_at = time.monotonic()
@@ -58,55 +69,62 @@ class Source:
             return "nothing publishes it"
         if expected not in types:
             return f"it carries {', '.join(sorted(types))}, but the type expected is {expected}"
-        return self._last_fault or "its publisher is silent"
+        return self.fault or "its publisher is silent"
 
-    def _hear(self, message: Any, info: Any) -> None:
-        usable = self._read(message, info)
-        # The executor would hand over the rest of the queue one message at a time, oldest first.
-        for _ in range(_QUEUE.depth):
-            if not (taken := take(self._subscription)):
-                break
-            usable += self._read(*taken)
-        if not usable:
-            return
-        now = time.monotonic()
-        since, self.heard_at, self.overtaken = now - self.heard_at, now, usable - 1
-        if self._on_values:
+    def _receive(self, batch: Batch) -> None:
+        usable = new = 0
+        for message, published in batch:
+            if (values := self._read(message)) is not None:
+                usable += 1
+                new += self._keep(values, message)
+                self.published = published
+        self.overtaken, before = max(new - 1, 0), self.heard_at
+        if new:
+            self.heard_at = time.monotonic()
+        if usable and self._on_values:
             self._on_values()
-        self._intervals.add(since)
+        self._intervals.add(self.heard_at - before)
 
-    def _read(self, message: Any, info: Any) -> int:
-        """Keep a message's values, and return 1 if they are usable and 0 if not."""
+    def _read(self, message: Any) -> list[float] | None:
         try:
-            self.values = self._reader.read(message)
+            return self._reader.read(message)
         except FieldError as error:
-            self._last_fault = str(error)
+            self.fault = str(error)
             if not isinstance(error, NameNotListed):
                 self.refused += 1
                 self._notices.warn(f"Refused a message on {self.topic}: {error}")
-            return 0
-        self.stamp, self._last_fault = stamp_of(message), ""
-        self.published = info["source_timestamp"]
-        return 1
+            return None
+
+    def _keep(self, values: list[float], message: Any) -> bool:
+        """Keep a message's values and stamp, and return whether it is new."""
+        stamp = stamp_of(message) or (array_label(message) if self._lockstep else 0)
+        changed = values != self.values
+        if not changed and stamp == self.stamp != 0:
+            self.fault = "it repeats its last message, stamp and all"
+            return False
+        self.values, self.stamp, self.fault = values, stamp, ""
+        self.updates.count_message(changed)
+        return True
 
 
 class StateSources:
-    """Joins the sources into a sample whenever the first of them has new values.
+    """Joins the sources into a sample whenever the first of them has a usable message.
 
-    There is no sample while another source has been quiet for `timeout` seconds, unless that is 0.
+    There is no sample while a source has been quiet for `timeout` seconds, unless that is 0.
     """
 
     def __init__(
         self,
         node: Node,
         ports: Sequence[Port],
+        lockstep: bool,
         notices: Notices,
         on_sample: Callable[[Sample], None],
     ) -> None:
-        self._clock, self._on_sample = node.get_clock(), on_sample
+        self._clock, self._notices, self._on_sample = node.get_clock(), notices, on_sample
         # Callbacks that are ready together run in this order, so the first source comes last.
-        self._others = [Source(node, port, notices) for port in ports[1:]]
-        self._first = Source(node, ports[0], notices, self._join)
+        self._others = [Source(node, port, lockstep, notices) for port in ports[1:]]
+        self._first = Source(node, ports[0], lockstep, notices, self._join)
         self._all = [self._first, *self._others]
         self._publisher_clock = PublisherClock()
         self._refused_before = 0
@@ -121,21 +139,33 @@ class StateSources:
         """Return the source that was heard longest ago."""
         return min(self._all, key=lambda source: source.heard_at)
 
+    def count_answer(self) -> None:
+        """Note that the last sample was answered."""
+        for source in self._all:
+            source.updates.count_answer()
+
     def check(self) -> None:
         """Warn of each source that has been quiet."""
         for source in self._all:
             source.check()
 
+    def check_rates(self, period: float, probing: bool) -> None:
+        """Warn of each source whose values come more slowly than the loop's `period`."""
+        for source in self._all:
+            if complaint := source.updates.complaint(period, probing):
+                self._notices.warn(f"{source.topic} {complaint}")
+
     def _join(self) -> None:
-        first = self._first
+        first, now = self._first, time.monotonic()
         # Simulated time is 0 until /clock is heard.
         arrival = self._clock.now().nanoseconds or time.monotonic_ns()
         refused, self._refused_before = first.refused - self._refused_before, first.refused
-        sample = Sample(list(first.values), first.stamp, arrival, first.overtaken, refused)
-        sample.published = self._publisher_clock.to_ours(first.published, first.heard_at)
-        for source in self._others:
-            if not source.values or 0 < self.timeout < first.heard_at - source.heard_at:
+        sample = Sample(first.values, first.stamp, arrival, first.overtaken, refused)
+        sample.published = self._publisher_clock.to_ours(first.published, now)
+        for source in self._all:
+            if not source.values or 0 < self.timeout < now - source.heard_at:
                 return
-            sample.values += source.values
-            sample.lag = max(sample.lag, source.lag(first.heard_at) * 1e9)
+        for source in self._others:
+            sample.joined += source.values
+            sample.lag = max(sample.lag, source.lag(now) * 1e9)
         self._on_sample(sample)

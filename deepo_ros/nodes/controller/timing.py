@@ -2,15 +2,20 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
+
+from deepo_ros.nodes.controller.stamps import StampCheck
 
 TOLERANCE = 0.4
 """An interval is one period if it is within this fraction of one."""
 
+FEWEST_FOR_COMPLAINT = 20
+KEPT_INTERVALS = 63
+
 _FEWEST_INTERVALS = 3
-_FEWEST_FOR_COMPLAINT = 20
-_KEPT_INTERVALS = 63
+_PERIOD_MISMATCH = 0.1
+_COARSE_SHARE = 0.2
 
 
 class Interval(Enum):
@@ -25,7 +30,7 @@ class Interval(Enum):
 
 @dataclass
 class Sample:
-    """A state and its times in nanoseconds. A stamp of 0 is none."""
+    """The first source's values and their times in nanoseconds. A stamp of 0 is none."""
 
     values: list[float]
     stamp: int
@@ -35,18 +40,27 @@ class Sample:
     lag: float = 0  # the age of values from another source that has missed its turn
     published: float = math.inf  # when, at the latest, in seconds on the steady clock
     doubtful: bool = False  # its values may not belong to its time
+    joined: list[float] = field(default_factory=list)  # the newest values of the other sources
+
+    @property
+    def state(self) -> list[float]:
+        return self.values + self.joined
 
 
 class IntervalMeter:
     """The usual interval of a stream: a median, which drops and bursts do not move."""
 
     def __init__(self) -> None:
-        self._intervals: deque[float] = deque(maxlen=_KEPT_INTERVALS)
+        self._intervals: deque[float] = deque(maxlen=KEPT_INTERVALS)
         self.usual = 0.0
 
     @property
     def settled(self) -> bool:
         return len(self._intervals) >= _FEWEST_INTERVALS
+
+    @property
+    def mean(self) -> float:
+        return sum(self._intervals) / max(len(self._intervals), 1)
 
     def add(self, interval: float) -> None:
         if interval > 0:
@@ -58,7 +72,7 @@ class PublisherClock:
     """Converts a publisher's times to ours, however far apart the two hosts' clocks are."""
 
     def __init__(self) -> None:
-        self._offsets: deque[float] = deque(maxlen=_KEPT_INTERVALS)
+        self._offsets: deque[float] = deque(maxlen=KEPT_INTERVALS)
 
     def to_ours(self, published: int, heard_at: float) -> float:
         """Return the latest time at which a message can have left; `published` is 0 if unknown."""
@@ -77,10 +91,12 @@ class SampleClock:
 
     def __init__(self, sample_period: float | None) -> None:
         self._given = None if sample_period is None else sample_period * 1e9
-        self._source = IntervalMeter()
+        self._source, self._loop = IntervalMeter(), IntervalMeter()
+        self._stamps = StampCheck(self._given)
+        self._stood_still: deque[bool] = deque(maxlen=KEPT_INTERVALS)
         self._heard: Sample | None = None
         self._answered: Sample | None = None
-        self._trusted: deque[bool] = deque(maxlen=_KEPT_INTERVALS)
+        self._trusted: deque[bool] = deque(maxlen=KEPT_INTERVALS)
         self.overruns = 0
 
     @property
@@ -89,6 +105,19 @@ class SampleClock:
         if self._given is not None:
             return self._given
         return self._source.usual if self._source.settled else 0.0
+
+    @property
+    def lockstep(self) -> bool:
+        """Whether the plant waits for each command, so that time between samples is free."""
+        return self._given == 0
+
+    @property
+    def true_period(self) -> float:
+        """The interval at which samples are answered; `period` until that has been measured."""
+        if self.lockstep or not self._loop.settled or self._coarse:
+            return self.period
+        # Drops move the mean and a clock's coarse ticks move the median; a true rate moves both.
+        return min(self._loop.usual, self._loop.mean, key=lambda each: abs(each - self.period))
 
     def interrupt(self) -> None:
         """Take the next new sample as the first. The measured period is kept."""
@@ -111,16 +140,23 @@ class SampleClock:
         if heard is None or last is None:
             self._answered = sample
             return Interval.IRREGULAR, 0
-        step = _elapsed(heard, sample)
-        self._source.add(step / (1 + sample.overtaken + sample.refused))
+        messages = 1 + sample.overtaken + sample.refused
+        if heard.stamp and sample.stamp and not self.lockstep:
+            self._stamps.add(
+                (sample.stamp - heard.stamp) / messages, (sample.arrival - heard.arrival) / messages
+            )
+        step = self._elapsed(heard, sample)
+        self._source.add(step / messages)
         # A clock that is coarser than the samples cannot tell how far apart they are.
-        sample.doubtful |= step == 0 and self._given != 0
-        elapsed = _elapsed(last, sample)
+        self._stood_still.append(step == 0 and not self.lockstep)
+        sample.doubtful |= self._stood_still[-1]
+        elapsed = self._elapsed(last, sample)
         if step >= 0 and self._thinning and elapsed < self.period - self._source.usual / 2:
             return Interval.EARLY, 0
         self._answered = sample
         if step < 0:
             return Interval.RESET, 0
+        self._loop.add(elapsed)
         on_time, missed = self._measure(elapsed, sample)
         too_late = self.period > 0 and sample.published < commanded_at
         self.overruns += too_late and on_time
@@ -129,15 +165,51 @@ class SampleClock:
         return (Interval.PERIOD if trusted else Interval.IRREGULAR), missed
 
     def complaint(self) -> str:
-        """Say so if most recent intervals could not be learnt from; or return nothing."""
+        """Name what is wrong with the recent timing; or return nothing."""
         count, good = len(self._trusted), sum(self._trusted)
-        if count < _FEWEST_FOR_COMPLAINT or 2 * good >= count:
+        if count < FEWEST_FOR_COMPLAINT:
             return ""
+        usual, period = self._source.usual / 1e9, self.period / 1e9
+        if self._coarse:
+            return self._coarse_complaint()
+        if self._stamps.wrong:
+            return self._stamps.complaint()
+        if 2 * good < count:
+            return (
+                f"Only {good} of the last {count} intervals could be learnt from: states come "
+                f"about every {usual:.3g} s, and the period is {period:.3g} s. "
+                "Check sample_period, the stamps and the machine's load"
+            )
+        if self._given and abs(self.true_period / self._given - 1) > _PERIOD_MISMATCH:
+            return (
+                f"The loop runs every {self.true_period / 1e9:.3g} s, but sample_period is "
+                f"{period:.3g} s. States come at {1 / usual:.3g} Hz: make sample_period a whole "
+                "multiple of their interval"
+            )
+        return ""
+
+    @property
+    def _coarse(self) -> bool:
+        return sum(self._stood_still) > _COARSE_SHARE * max(len(self._stood_still), 10)
+
+    def _coarse_complaint(self) -> str:
+        usual = self._source.usual / 1e9
+        ticks = f"advances only every {usual:.3g} s" if usual else "stands still"
+        if self._heard and self._heard.stamp:
+            return (
+                f"The states' stamp {ticks}, so their intervals cannot be measured. The driver "
+                "must stamp each message; in a simulator, /clock may be too coarse"
+            )
         return (
-            f"Only {good} of the last {count} intervals could be learnt from: states come about "
-            f"every {self._source.usual / 1e9:.3g} s, and the period is {self.period / 1e9:.3g} s. "
-            "Check sample_period, the stamps and the machine's load"
+            f"/clock is too coarse: it {ticks}, so the states' intervals cannot be measured. "
+            "Publish it faster than the states, or stamp them"
         )
+
+    def _elapsed(self, earlier: Sample, later: Sample) -> int:
+        # One stamp of 0 beside a real one is a simulator's start; two mean that there are none.
+        if (earlier.stamp or later.stamp) and not self._stamps.wrong:
+            return later.stamp - earlier.stamp
+        return later.arrival - earlier.arrival
 
     @property
     def _thinning(self) -> bool:
@@ -147,17 +219,10 @@ class SampleClock:
         """Tell whether `elapsed` is one period and how many it lost, and count the overruns."""
         periods = elapsed / self.period if self.period else 1.0
         missed = max(round(periods) - 1, 0)
-        on_time = abs(periods - 1) <= TOLERANCE and (self.period > 0 or self._given == 0)
+        on_time = abs(periods - 1) <= TOLERANCE and (self.period > 0 or self.lockstep)
         if self._thinning:
             self.overruns += min(missed, sample.overtaken)
             return on_time, missed
         self.overruns += sample.overtaken
         lost = sample.overtaken + sample.refused
         return on_time and not lost, max(missed, lost)
-
-
-def _elapsed(earlier: Sample, later: Sample) -> int:
-    # One stamp of 0 beside a real one is a simulator's start; two mean that there are none.
-    if earlier.stamp or later.stamp:
-        return later.stamp - earlier.stamp
-    return later.arrival - earlier.arrival

@@ -1,8 +1,13 @@
 """Vectors and matrices as Float64MultiArray messages."""
 
+import re
+from typing import Any
+
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from deepo_ros.core.settings.values import Array
+
+_LABEL = re.compile(r"sample ([0-9]{1,19})")
 
 
 def vector_message(values: Array) -> Float64MultiArray:
@@ -19,3 +24,21 @@ def matrix_message(matrix: Array) -> Float64MultiArray:
         MultiArrayDimension(label="columns", size=columns, stride=columns),
     ]
     return message
+
+
+def label_array(message: Any, number: int) -> None:
+    """Put a sample's number in an array's layout, since it has no header. 0 takes it out.
+
+    In lockstep, this ties each command to the state that it answers.
+    """
+    if hasattr(getattr(message, "layout", None), "dim"):
+        size = len(message.data)
+        dimension = MultiArrayDimension(label=f"sample {number}", size=size, stride=size)
+        message.layout.dim = [dimension] if number else []
+
+
+def array_label(message: Any) -> int:
+    """Return the number that `label_array` gave a message; 0 if it has none."""
+    dimensions = getattr(getattr(message, "layout", None), "dim", None)
+    match = _LABEL.fullmatch(dimensions[0].label) if dimensions else None
+    return int(match[1]) if match else 0

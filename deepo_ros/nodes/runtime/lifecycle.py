@@ -1,6 +1,7 @@
 """A lifecycle node that behaves alike on every distribution."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from lifecycle_msgs.srv import ChangeState
@@ -19,8 +20,10 @@ class ManagedNode(LifecycleNode):
     def __init__(self, name: str) -> None:
         super().__init__(name, allow_undeclared_parameters=True)
         self._failure: Exception | None = None
-        service = next(s for s in self.services if s.srv_type is ChangeState)
-        self._handle_request, service.callback = service.callback, self._answer_request
+        # rclpy does not document these attributes. Without them, its own handler stays.
+        with suppress(AttributeError, StopIteration):
+            service = next(s for s in self.services if s.srv_type is ChangeState)
+            self._handle_request, service.callback = service.callback, self._answer_request
 
     def configure(self) -> None:
         raise NotImplementedError

@@ -23,7 +23,8 @@ def run_node(create: Callable[[], Any], stop: StopRequest) -> int:
     """
     try:
         _initialise()
-        _run(create(), stop)
+        if not stop.requested:
+            _run(create(), stop)
     except (DeePOError, NameValidationException, ParameterException) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
@@ -52,5 +53,5 @@ def _run(node: Any, stop: StopRequest) -> None:
         try:
             node.close(failed)
         finally:
-            executor.shutdown()
+            executor.finish()
             node.destroy_node()

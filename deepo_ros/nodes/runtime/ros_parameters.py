@@ -1,6 +1,6 @@
 """A table of parameters as the ROS parameters of a node."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
@@ -17,14 +17,39 @@ _RCLPY_PARAMETERS = ("use_sim_time", "start_type_description_service")
 
 def overrides(node: Node) -> dict[str, Any]:
     """Return what files and arguments give this node, less rclpy's own parameters."""
-    # rclpy has no public view of the overrides that nothing declares, which are the misspelt ones.
-    given = node._parameter_overrides
-    return {name: given[name].value for name in given if name not in _RCLPY_PARAMETERS}
+    try:
+        # rclpy has no public view of the overrides that nothing declares, such as misspelt ones.
+        given = {name: each.value for name, each in node._parameter_overrides.items()}
+    except AttributeError:
+        given = _overrides_of_a_twin(node)
+    return {name: value for name, value in given.items() if name not in _RCLPY_PARAMETERS}
 
 
-def declare(node: Node, table: Sequence[Parameter]) -> dict[str, Any]:
-    """Validate and declare a whole table and return its values, or raise ParameterError."""
-    given, full_name = overrides(node), node.get_fully_qualified_name()
+def _overrides_of_a_twin(node: Node) -> dict[str, Any]:
+    """Read the overrides from a short-lived node of the same name, which declares them all."""
+    twin = Node(
+        node.get_name(),
+        namespace=node.get_namespace(),
+        context=node.context,
+        enable_rosout=False,
+        start_parameter_services=False,
+        automatically_declare_parameters_from_overrides=True,
+    )
+    try:
+        return {name: each.value for name, each in twin.get_parameters_by_prefix("").items()}
+    finally:
+        twin.destroy_node()
+
+
+def declare(
+    node: Node, table: Sequence[Parameter], given: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """Validate and declare a whole table and return its values, or raise ParameterError.
+
+    The values come from `given`, which by default is all of the node's overrides.
+    """
+    given = overrides(node) if given is None else given
+    full_name = node.get_fully_qualified_name()
     with named(full_name):
         try:
             values = read_table(table, given)

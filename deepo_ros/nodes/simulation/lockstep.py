@@ -1,4 +1,4 @@
-"""A simulator's side of lockstep: the controller hears each state exactly once."""
+"""A simulator's side of lockstep: each state is learnt from once and advances the plant once."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,6 +7,7 @@ from lifecycle_msgs.msg import State
 from lifecycle_msgs.srv import GetState
 from rclpy.node import Node
 
+from deepo_ros.nodes.runtime.arrays import array_label
 from deepo_ros.nodes.runtime.executor import steady_timer
 from deepo_ros.sim.scenario import CONTROLLER
 
@@ -15,19 +16,22 @@ _TICKS_WITHOUT_SERVICE = 10
 
 
 class Lockstep:
-    """Publishes a state again only when it is certain to have been lost.
+    """Publishes a state again when it seems lost, and takes one command for each state.
 
-    A state is lost if the controller is absent, inactive or not yet discovered. But one that
-    is heard twice is learnt from twice and answered twice, so silence alone is not enough: the
-    controller may be slow. It is asked for its lifecycle state first. It has one thread, so by
-    the time it replies it has answered any state that reached it. A controller that has no such
-    service gets the state again after a second.
+    A state is lost if the controller is absent, inactive or not yet discovered. Silence alone
+    does not show that, since the controller may be slow, so it is asked for its lifecycle state
+    first. A controller that has no such service gets the state again after a second.
+
+    The middleware may still hold a command up for longer than the reply. So each state should
+    have a stamp of its own, or a number from `label_array`. The controller then knows a repeat,
+    learns nothing from it, and labels its command, of which `accepts` passes only the first.
 
     Create this after the node's topics: a reply then also shows that they have been discovered.
     """
 
     def __init__(self, node: Node, command_topic: str, publish: Callable[[], None]) -> None:
-        self.started = False
+        self._started = False
+        self._answered = 0
         self._node, self._command_topic, self._publish = node, command_topic, publish
         self._client = node.create_client(GetState, f"{CONTROLLER}/get_state")
         self._questions: list[Any] = []
@@ -37,10 +41,18 @@ class Lockstep:
 
     def send(self) -> None:
         """Publish the state. Call this after each step."""
-        self.started, self._quiet_ticks, self._lost = True, 0, False
+        self._started, self._quiet_ticks, self._lost = True, 0, False
         while self._questions:
             self._client.remove_pending_request(self._questions.pop())
         self._publish()
+
+    def accepts(self, command: Any) -> bool:
+        """Tell whether a command's message should advance the plant. Ask once for each."""
+        number = array_label(command)
+        if not self._started or number == self._answered != 0:
+            return False
+        self._answered = number or self._answered
+        return True
 
     def _tick(self) -> None:
         # Sending a tick after the verdict lets a command that was just behind the reply arrive.

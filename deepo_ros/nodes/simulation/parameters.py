@@ -15,6 +15,7 @@ from deepo_ros.sim.scenario import CONTROLLER, PLANT, Scenario, load_scenario
 
 _LARGEST_INTEGER = 2**63 - 1
 _GAIN_SHAPE = ("state_dim", "input_dim", "history", "input_delay")
+_WIRING = ("state_sources", "command_sinks")
 
 
 def node_parameters(scenario: Scenario) -> dict[str, dict[str, Any]]:
@@ -29,9 +30,7 @@ def node_parameters(scenario: Scenario) -> dict[str, dict[str, Any]]:
                     f"{name}: is {read[name]}, but {PLANT} has {getattr(scenario.plant, name)}"
                 )
     # A robot's file may be tried on a model of it, and must then not reach the robot's topics.
-    controller = {
-        name: given[name] for name in given if "." not in name and name != "state_sources"
-    }
+    controller = {name: given[name] for name in given if "." not in name and name not in _WIRING}
     if scenario.plant.lockstep:
         # Samples come at no fixed period, and a safe command would advance the plant.
         controller |= {"sample_period": 0.0, "state_timeout": 0.0}

@@ -11,7 +11,7 @@ from std_msgs.msg import Float64, Float64MultiArray
 from deepo_ros.core.settings.values import Array, named
 from deepo_ros.nodes.controller.outputs import GAIN_QOS, flush
 from deepo_ros.nodes.runtime import ros_parameters
-from deepo_ros.nodes.runtime.arrays import vector_message
+from deepo_ros.nodes.runtime.arrays import label_array, vector_message
 from deepo_ros.nodes.runtime.executor import steady_timer
 from deepo_ros.nodes.runtime.notices import Notices
 from deepo_ros.nodes.runtime.signals import StopRequest
@@ -99,7 +99,7 @@ class PlantNode(Node):
             )
             return
         self._command = command
-        if self._lockstep and self._lockstep.started:
+        if self._lockstep and self._lockstep.accepts(message):
             self._advance(command, self._lockstep.send)
 
     def _on_gain(self, message: Float64MultiArray) -> None:
@@ -116,7 +116,10 @@ class PlantNode(Node):
         self._publish_gap()
 
     def _publish_state(self) -> None:
-        self._states.publish(vector_message(self._simulation.state))
+        message = vector_message(self._simulation.state)
+        if self._lockstep:
+            label_array(message, self._simulation.samples + 1)
+        self._states.publish(message)
 
     def _publish_gap(self) -> None:
         if self._gain is not None:

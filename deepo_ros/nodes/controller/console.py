@@ -1,0 +1,97 @@
+"""The few lines that tell a user how learning goes. Needs no ROS."""
+
+import math
+from collections.abc import Callable
+
+from deepo_ros.core.status import Status
+
+_LASTING = 1.5
+_FIRST_PAUSE = 10.0
+_LONGEST_PAUSE = 600.0
+_NOTABLE_CHANGE = 0.05
+_ALARMING = ("recovering", "fallback")
+_PHASES = {
+    "warmup": "Warming up: collecting data",
+    "learning": "Learning",
+    "holding": "Holding the gain",
+    "recovering": "Recovering: the gain in use has become unstable",
+    "fallback": "Fallback",
+    "frozen": "Frozen: learning is off",
+}
+
+
+class Console:
+    """Logs each change of phase that lasts, and progress at ever longer intervals.
+
+    A phase that keeps returning waits as progress does, so a wavering one cannot flood the log.
+    """
+
+    def __init__(self, inform: Callable[[str], object], warn: Callable[[str], object]) -> None:
+        self._inform, self._warn = inform, warn
+        self._phase, self._phase_since = "", 0.0
+        self._told: Status | None = None
+        self._told_at: dict[str, float] = {}
+        self._returns: dict[str, int] = {}
+        self._pause = _FIRST_PAUSE
+
+    def report(self, status: Status | None, now: float) -> None:
+        """Take the status, about once a second; None while the node is not in control."""
+        if status is None:
+            self._phase, self._told = "", None
+            return
+        if status.phase != self._phase:
+            self._phase, self._phase_since = status.phase, now
+        if now - self._phase_since < _LASTING:
+            return
+        since_told = now - self._told_at.get(status.phase, -math.inf)
+        if self._told is None or status.phase != self._told.phase:
+            returns = self._returns.get(status.phase, 0) if since_told < 2 * _LONGEST_PAUSE else 0
+            if since_told >= min(_FIRST_PAUSE * (2**returns - 1), _LONGEST_PAUSE):
+                self._returns[status.phase], self._pause = min(returns + 1, 10), _FIRST_PAUSE
+                self._tell(status, now)
+        elif since_told >= (self._pause if _is_news(status, self._told) else _LONGEST_PAUSE):
+            self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+            self._tell(status, now)
+
+    def _tell(self, status: Status, now: float) -> None:
+        self._told, self._told_at[status.phase] = status, now
+        (self._warn if status.phase in _ALARMING else self._inform)(_line(status))
+
+
+def _line(status: Status) -> str:
+    sentences = [_PHASES.get(status.phase, status.phase.capitalize())]
+    if status.advice:
+        sentences[0] += f"{';' if ':' in sentences[0] else ':'} {status.advice.rstrip('.')}"
+    if status.phase not in ("warmup", *_ALARMING) and (cost := _cost(status)):
+        sentences.append(f"After {status.samples_learnt:,} samples, {cost}")
+    return ". ".join(sentences)
+
+
+def _cost(status: Status) -> str:
+    if not math.isfinite(status.cost):
+        return ""
+    if share := _share(status):
+        percent = f"{share:.0%}" if share > 0.1 else f"{share:.1%}"
+        return f"the predicted cost is {percent} of the initial gain's"
+    unstable = ", and the initial gain looks unstable" if math.isinf(_initial_cost(status)) else ""
+    return f"the predicted cost is {status.cost:.3g}{unstable}"
+
+
+def _initial_cost(status: Status) -> float:
+    return getattr(status, "initial_cost", math.nan)
+
+
+def _share(status: Status) -> float:
+    """Return the cost as a share of the initial gain's; 0 if that is not known."""
+    known = math.isfinite(status.cost) and 0 < _initial_cost(status) < math.inf
+    return status.cost / _initial_cost(status) if known else 0.0
+
+
+def _is_news(status: Status, told: Status) -> bool:
+    cost, before = (_share(each) or each.cost for each in (status, told))
+    same_cost = math.isclose(cost, before, rel_tol=_NOTABLE_CHANGE) or math.isnan(cost)
+    return not same_cost or _words(status.advice) != _words(told.advice)
+
+
+def _words(text: str) -> str:
+    return "".join(filter(str.isalpha, text))
