@@ -72,6 +72,27 @@ def test_joints_are_found_by_name_beside_a_gripper_and_a_second_topic(tmp_path):
     }  # fmt: skip
 
 
+@pytest.mark.parametrize("swapped", [False, True])
+def test_a_long_bag_gives_every_number_exactly_whatever_its_layout(tmp_path, swapped):
+    values = np.random.default_rng(0).standard_normal((300, 3))
+    values[:, 1] = values[:, 1] > 0
+    values[7, 0], levels = math.nan, np.round(9000 * values[:, 2])
+    records = []
+    for k, (position, velocity, other) in enumerate(values):
+        order = slice(None, None, -1 if swapped and k == 150 else 1)
+        parts = [["wrist", "elbow"], [other, position], [0, velocity]]
+        records += [
+            (0.01 * k, "/arm", joints(5 + 0.02 * k, *(part[order] for part in parts))),
+            (0.01 * k, "/level", message("std_msgs/msg/Int16", int(levels[k]))),
+            (0.01 * k, "/command", message("std_msgs/msg/Float32", other)),
+        ]
+    states = ["/arm:position[elbow]", "/arm:velocity[elbow]", "/arm:velocity[wrist]", "/level"]
+    log = read_bag(write_bag(tmp_path / "bag", records), states, ["/command"])
+    expected = [values[:, 0], values[:, 1], np.zeros(300), levels, values[:, 2].astype("f4")]
+    np.testing.assert_array_equal([s.values for s in log.states + log.commands], expected)
+    np.testing.assert_allclose(log.states[0].stamps, 0.02 * np.arange(300))
+
+
 def test_topics_in_a_namespace_stay_absolute(tmp_path):
     log = read_bag(write_bag(tmp_path / "bag", loop("/left")), ["/left/state"], ["left/command"])
     assert log.wiring["command"]["topic"] == "/left/command"

@@ -1,69 +1,21 @@
 """Reading signals from a bag of ROS 2 or ROS 1, named as TOPIC:FIELD."""
 
-from array import array
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from deepo_ros.logs.log import Log, LogError, Signal, progress, refuse_oversize
+from deepo_ros.logs.log import Log, LogError, progress, refuse_oversize
 from deepo_ros.logs.readers.storage.decoding import decoder
-from deepo_ros.logs.readers.storage.part import Part
+from deepo_ros.logs.readers.storage.part import Part, Record
 from deepo_ros.logs.readers.storage.parts import open_parts
-from deepo_ros.messages.fields import Field, FieldError, NameNotListed, stamp_of
-from deepo_ros.messages.reader import Reader
+from deepo_ros.logs.readers.topic import Topic
+from deepo_ros.messages.fields import Field
 
-_UNDECODABLE = "its messages cannot be decoded as its type"
-
-
-@dataclass
-class _Topic:
-    """The fields wanted from one topic, and what has been read of them."""
-
-    name: str
-    type: str
-    fields: list[Field]
-    times: "array[int]" = field(default_factory=lambda: array("q"))
-    stamps: "array[int]" = field(default_factory=lambda: array("q"))
-    values: "array[float]" = field(default_factory=lambda: array("d"))
-    problem: str = "the bag has no messages on it"
-
-    def __post_init__(self) -> None:
-        self._reader = Reader(self.fields)
-
-    def add(self, message: Any, time: int) -> None:
-        """Record a message. None stands for one that could not be decoded, and leaves a gap."""
-        try:
-            if message is None:
-                raise FieldError(_UNDECODABLE)
-            values = self._reader.numbers(message)
-        except FieldError as error:
-            self.problem = str(error)
-            if isinstance(error, NameNotListed):
-                return
-            values = [np.nan] * len(self.fields)
-        self.times.append(time)
-        self.stamps.append(stamp_of(message))
-        self.values.extend(values)
-
-    def signals(self, start: int) -> list[Signal]:
-        values = np.array(self.values).reshape(-1, len(self.fields))
-        if np.isnan(values).all():
-            raise LogError(f"{self.name}: {self.problem}")
-        order = np.argsort(self.times, kind="stable")
-        times = (np.array(self.times)[order] - start) * 1e-9
-        stamps = np.array(self.stamps)[order]
-        # Some publishers leave the stamp at zero, or set it once.
-        stamped = np.count_nonzero(np.diff(stamps)) > 0.1 * len(stamps)
-        seconds = (stamps - stamps[0]) * 1e-9 if stamped else None
-        return [
-            Signal(f"{self.name}:{path}", times, column[order], seconds)
-            for path, column in zip(self.fields, values.T, strict=True)
-        ]
+_BATCH_BYTES = 2_000_000
 
 
 def read_bag(path: Path, states: Sequence[str], commands: Sequence[str]) -> Log:
@@ -88,32 +40,39 @@ def read_bag(path: Path, states: Sequence[str], commands: Sequence[str]) -> Log:
     )
 
 
-def _read_messages(parts: Sequence[Part], topics: Sequence[_Topic], notes: list[str]) -> None:
-    by_name = {t.name: [other for other in topics if other.name == t.name] for t in topics}
+def _read_messages(parts: Sequence[Part], topics: Sequence[Topic], notes: list[str]) -> None:
+    names = {topic.name for topic in topics}
     counts: Counter[str] = Counter()
     for part in parts:
         for channel, count in part.counts.items():
-            counts[channel.topic] += count * (channel.topic in by_name)
+            counts[channel.topic] += count * (channel.topic in names)
     refuse_oversize(max(counts.values()), sum(len(topic.fields) for topic in topics))
-    # Keyed by identity, because hashing a channel for each message would take longer than reading.
-    routes: dict[int, Any] = {}
-    undecoded: Counter[str] = Counter()
-    records = chain.from_iterable(part.messages(by_name) for part in parts)
-    for channel, time, data in progress(records, "reading", counts.total() or None):
-        if id(channel) not in routes:
-            routes[id(channel)] = decoder(channel), by_name[channel.topic], channel
-        decode, receivers, _ = routes[id(channel)]
-        message = decode(data)
-        if message is None:
-            undecoded[channel.topic] += 1
-        for topic in receivers:
-            topic.add(message, time)
-    notes += [
-        f"Could not decode {count:,} message(s) on {name}." for name, count in undecoded.items()
-    ]
+    records = chain.from_iterable(part.messages(names) for part in parts)
+    for batch in _batches(progress(records, "reading", counts.total() or None)):
+        channels, times, messages = zip(*batch, strict=True)
+        for topic in topics:
+            if topic.name == channels[0].topic:
+                topic.add(times, messages, decoder(channels[0]))
+    undecoded = {topic.name: topic.undecoded for topic in topics if topic.undecoded}
+    notes += [f"Could not decode {n:,} message(s) on {name}." for name, n in undecoded.items()]
 
 
-def _wiring(topics: list[_Topic]) -> dict[str, Any]:
+def _batches(records: Iterable[Record]) -> Iterator[list[Record]]:
+    """Gather records of one channel and one length, holding a bounded number of bytes."""
+    batches: dict[tuple[int, int], list[Record]] = defaultdict(list)
+    held = 0
+    for record in records:
+        length = len(record[2])
+        batches[id(record[0]), length].append(record)
+        held += length + 1
+        if held > _BATCH_BYTES:
+            yield from batches.values()
+            batches.clear()
+            held = 0
+    yield from batches.values()
+
+
+def _wiring(topics: list[Topic]) -> dict[str, Any]:
     """Return the node's parameters for these topics, the last of which is the command's."""
     # Topics in no namespace follow the node into its own. Others are left as recorded.
     relative = all(topic.name.count("/") <= 1 for topic in topics)
@@ -129,7 +88,7 @@ def _wiring(topics: list[_Topic]) -> dict[str, Any]:
     return {"state_sources": sources, **ports}
 
 
-def _topics(parts: Sequence[Part], names: Sequence[str]) -> list[_Topic]:
+def _topics(parts: Sequence[Part], names: Sequence[str]) -> list[Topic]:
     """Group the signals by topic. Their order is kept, so a topic may come up again."""
     types: dict[str, set[str]] = {}
     for channel in chain.from_iterable(part.counts for part in parts):
@@ -140,7 +99,7 @@ def _topics(parts: Sequence[Part], names: Sequence[str]) -> list[_Topic]:
         if len(types[name]) > 1:
             raise LogError(f"{name} has messages of several types")
         fields = [each for _, path in group for each in _fields(parts, name, path)]
-        topics.append(_Topic(name, min(types[name]), fields))
+        topics.append(Topic(name, min(types[name]), fields))
     return topics
 
 

@@ -34,7 +34,7 @@ class SqliteFile:
         numbers = [str(key) for key, channel in self._channels.items() if channel.topic in topics]
         query = (
             "SELECT topic_id, timestamp, data FROM messages "
-            "WHERE topic_id IN ({}) AND typeof(timestamp) = 'integer'"
+            "WHERE topic_id IN ({}) AND typeof(timestamp) = 'integer' AND typeof(data) = 'blob'"
         )
         try:
             for number, time, data in self._database.execute(query.format(",".join(numbers))):
