@@ -56,11 +56,11 @@ def as_log(states, commands, times=None):
     )
 
 
-def fitted(states, commands, times=None, history=None, delay=None):
-    """Return the fit for unit weights, and its notes as one text."""
+def fitted(states, commands, times=None, history=None, delay=None, weight=1):
+    """Return the fit for Q = weight and R = 1, and its notes as one text."""
     notes = []
     samples = sample(as_log(states, commands, times), 0, math.inf, notes)
-    result = fit(samples, np.eye(samples.n), np.eye(samples.m), history, delay, notes)
+    result = fit(samples, weight * np.eye(samples.n), np.eye(samples.m), history, delay, notes)
     return result, " ".join(notes)
 
 

@@ -93,6 +93,14 @@ def test_a_long_bag_gives_every_number_exactly_whatever_its_layout(tmp_path, swa
     np.testing.assert_allclose(log.states[0].stamps, 0.02 * np.arange(300))
 
 
+def test_commands_on_several_topics_become_the_nodes_sinks(tmp_path):
+    right = [(0.01 * k + 0.002, "/right", message("std_msgs/msg/Float32", 3.0 * k)) for k in STEPS]
+    bag = write_bag(tmp_path / "bag", loop() + right)
+    assert rows(bag, commands=["/command", "/right"]) == [[k, 2 * k, -k, 3 * k] for k in STEPS]
+    wiring = read_bag(bag, ["/state"], ["/command", "/right"]).wiring
+    assert [wiring[sink]["topic"] for sink in wiring["command_sinks"]] == ["command", "right"]
+
+
 def test_topics_in_a_namespace_stay_absolute(tmp_path):
     log = read_bag(write_bag(tmp_path / "bag", loop("/left")), ["/left/state"], ["left/command"])
     assert log.wiring["command"]["topic"] == "/left/command"
@@ -113,7 +121,11 @@ def test_a_malformed_message_is_a_gap(tmp_path):
         (["/state:data[5]"], ["/command"], "has only 2 value"),
         (["/state:data["], ["/command"], "not a field path"),
         (["/state", "/state:data[0]"], ["/command"], "given twice"),
-        (["/state:data[0]"], ["/command", "/state:data[1]"], "one topic"),
+        (
+            ["/state:data[0]"],
+            ["/command:data[0]", "/state:data[1]", "/command:layout.data_offset"],
+            "one after",
+        ),
     ],
 )
 def test_wrong_signals_are_refused_with_what_exists(tmp_path, states, commands, cause):

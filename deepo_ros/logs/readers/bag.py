@@ -23,19 +23,19 @@ def read_bag(path: Path, states: Sequence[str], commands: Sequence[str]) -> Log:
     notes: list[str] = []
     with open_parts(path, notes) as parts:
         sources, targets = _topics(parts, states), _topics(parts, commands)
-        if len(targets) > 1:
-            raise LogError("the node sends its commands on one topic, but --command names several")
         topics = sources + targets
         names = [f"{topic.name}:{path}" for topic in topics for path in topic.fields]
         for name in names:
             if names.count(name) > 1:
                 raise LogError(f"the signal {name} is given twice")
+        if len({target.name for target in targets}) < len(targets):
+            raise LogError("in --command, name the fields of each topic one after the other")
         _read_messages(parts, topics, notes)
     start = min((min(topic.times) for topic in topics if topic.times), default=0)
     return Log(
         [signal for source in sources for signal in source.signals(start)],
-        targets[0].signals(start),
-        wiring=_wiring(topics),
+        [signal for target in targets for signal in target.signals(start)],
+        wiring=_wiring(sources, targets),
         notes=notes,
     )
 
@@ -72,20 +72,24 @@ def _batches(records: Iterable[Record]) -> Iterator[list[Record]]:
     yield from batches.values()
 
 
-def _wiring(topics: list[Topic]) -> dict[str, Any]:
-    """Return the node's parameters for these topics, the last of which is the command's."""
+def _wiring(sources: list[Topic], sinks: list[Topic]) -> dict[str, Any]:
+    """Return the node's parameters for these topics."""
+    topics = sources + sinks
     # Topics in no namespace follow the node into its own. Others are left as recorded.
     relative = all(topic.name.count("/") <= 1 for topic in topics)
-    sources = [f"source{i}" for i in range(1, len(topics))]
+    lists = {"state_sources": [f"source{i + 1}" for i in range(len(sources))]}
+    if len(sinks) > 1:
+        lists["command_sinks"] = [f"sink{i + 1}" for i in range(len(sinks))]
+    keys = lists["state_sources"] + lists.get("command_sinks", ["command"])
     ports = {
         key: {
             "topic": topic.name.lstrip("/") if relative else topic.name,
             "type": topic.type,
             "fields": [str(path) for path in topic.fields],
         }
-        for key, topic in zip([*sources, "command"], topics, strict=True)
+        for key, topic in zip(keys, topics, strict=True)
     }
-    return {"state_sources": sources, **ports}
+    return {**lists, **ports}
 
 
 def _topics(parts: Sequence[Part], names: Sequence[str]) -> list[Topic]:
