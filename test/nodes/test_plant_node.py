@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 from rcl_interfaces.srv import ListParameters
-from ros_support import LATCHED, array
+from ros_support import LATCHED, Link, array
 from std_msgs.msg import Float64, Float64MultiArray
 
 from deepo_ros import Controller
+from deepo_ros.nodes.runtime.arrays import array_label, label_array
 from deepo_ros.sim.scenario import CONTROLLER, load_scenario, shipped_scenarios
 from deepo_ros.sim.simulation import Simulation
 
@@ -90,17 +91,49 @@ def test_lockstep_repeats_the_in_process_run_whichever_node_starts_first(rig, fi
     else:
         controller = rig.controller(LAPLACIAN, *LOCKSTEP)
 
-    rig.until(lambda: len(without_repeats(states)) > 120)
-    heard = without_repeats(states)
-    assert np.allclose(heard, list(states_in_process(len(heard))), rtol=0, atol=1e-9)
-
     # A controller that stalls must not come back to find the same state twice.
+    rig.until(lambda: len(without_repeats(states)) > 20)
     before = len(states)
     with controller.process.frozen():
         rig.spin(1.5)
         since = states[before - 1 :]
     assert len(without_repeats(since)) == len(since)
-    rig.until(lambda: len(states) > before + len(since) + 10, "the run to go on")
+
+    rig.until(lambda: len(states) > before + len(since) + 100, "the run to go on")
+    heard = without_repeats(states)
+    assert np.allclose(heard, list(states_in_process(len(heard))), rtol=0, atol=1e-9)
+
+
+def labelled(values, number):
+    message = array(values)
+    label_array(message, number)
+    return message
+
+
+def test_in_lockstep_a_state_that_is_answered_twice_advances_the_plant_once(rig):
+    states = rig.listen("state")
+    commands = rig.node.create_publisher(Float64MultiArray, "command", 10)
+    rig.start(PLANT, INTEGRATOR | {"lockstep": True})
+    wait_until_discovered(rig)
+    rig.until(lambda: states)
+    for number in (1, 2):
+        assert array_label(states[-1]) == number
+        commands.publish(labelled([1.0], number))
+        rig.until(lambda number=number: array_label(states[-1]) > number, "the next state")
+        commands.publish(labelled([100.0], number))
+        rig.call("linear_plant/list_parameters", ListParameters)
+    assert without_repeats(states) == [[5.0], [6.0], [7.0]]
+
+
+def test_in_lockstep_a_state_that_is_heard_twice_is_learnt_from_once(rig):
+    controller = rig.controller(LAPLACIAN, *LOCKSTEP)
+    link = Link(rig, controller)
+    library = Controller(**load_scenario().parameters[CONTROLLER])
+    for number, state in enumerate(states_in_process(40), start=1):
+        expected = library.step(state)
+        for _ in range(2):
+            assert link.exchange(labelled(state, number)) == pytest.approx(expected, abs=1e-9)
+            assert array_label(link.commands[-1]) == number
 
 
 def test_a_bad_parameter_ends_it_with_one_line(rig):
