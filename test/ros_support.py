@@ -16,9 +16,9 @@ import rclpy
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from lifecycle_msgs.srv import ChangeState, GetState
-from rcl_interfaces.srv import ListParameters, SetParametersAtomically
+from rcl_interfaces.srv import GetParameters, ListParameters, SetParametersAtomically
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.parameter import Parameter
+from rclpy.parameter import Parameter, parameter_value_to_python
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
@@ -32,7 +32,8 @@ CONTROLLER = "deepo_ros.nodes.controller_main"
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Namespaces keep the tests apart; a domain for each worker only keeps discovery quick.
 DOMAIN = 1 + os.getpid() % 60
-for variable in ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"):
+DDS_PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
+for variable in DDS_PROFILE_VARIABLES:
     os.environ.setdefault(variable, str(Path(__file__).with_name("quick_dds.xml")))
 
 
@@ -121,17 +122,19 @@ class Rig:
         self.node.destroy_node()
         self._context.shutdown()
 
-    def start(self, module, parameters=None, *ros_arguments, namespace="", environment=None):
+    def start(
+        self, module, parameters=None, *ros_arguments, namespace="", environment=None, wrapper=()
+    ):
         """Run `python -m module` below the rig's namespace.
 
-        `parameters` is a dict, or the path of a parameter file.
+        `parameters` is a dict, or the path of a parameter file. `wrapper` goes before `python`.
         """
         stem = self.folder / f"process_{len(self._processes)}"
         if isinstance(parameters, dict):
             text = yaml.safe_dump({"/**": {"ros__parameters": parameters}})
             parameters = stem.with_suffix(".yaml")
             parameters.write_text(text)
-        command = [sys.executable, "-m", module, "--ros-args"]
+        command = [*wrapper, sys.executable, "-m", module, "--ros-args"]
         command += ["-r", f"__ns:={self.namespace}/{namespace}".rstrip("/")]
         command += ["--params-file", str(parameters)] if parameters else []
         process = Process([*command, *ros_arguments], stem.with_suffix(".log"), environment)
@@ -219,6 +222,11 @@ class ControllerProcess:
         )
         name = f"{self.name}/set_parameters_atomically"
         return self._rig.call(name, SetParametersAtomically, request).result
+
+    def get(self, *names):
+        request = GetParameters.Request(names=names)
+        response = self._rig.call(f"{self.name}/get_parameters", GetParameters, request)
+        return [parameter_value_to_python(value) for value in response.values]
 
     def trigger(self, service):
         return self._rig.call(f"{self.name}/{service}", Trigger)

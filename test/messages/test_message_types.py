@@ -1,9 +1,11 @@
 import math
+from types import SimpleNamespace
 
 import pytest
 from rclpy.serialization import deserialize_message, serialize_message
 from scipy.spatial.transform import Rotation
 
+from deepo_ros.messages.constants import Constant
 from deepo_ros.messages.fields import Field, FieldError
 from deepo_ros.messages.reader import Reader
 from deepo_ros.messages.schema import load_type, number_type, type_name
@@ -12,10 +14,11 @@ from deepo_ros.messages.writer import Writer
 pytestmark = pytest.mark.ros
 
 
-def written(name, paths, values):
+def written(name, paths, values, constants=()):
     """Write values, and return the message as it is after the middleware's own encoding."""
     message_type = load_type(name)
-    message = Writer(message_type, [Field.parse(path) for path in paths]).write(values)
+    fields = [Field.parse(path) for path in paths]
+    message = Writer(message_type, fields, [*map(Constant.parse, constants)]).write(values)
     return deserialize_message(serialize_message(message), message_type)
 
 
@@ -112,3 +115,57 @@ def test_a_wrong_type_is_refused_with_advice(name, advice):
 
 def test_a_type_has_the_name_that_the_graph_gives_it():
     assert type_name(load_type("nav_msgs/Odometry")) == "nav_msgs/msg/Odometry"
+
+
+def test_constants_take_the_type_of_their_field():
+    constants = ["bool_array_value[1]=true", "byte_array_value[1]=255", "type=3.0"]
+    constants += ["string_array_value[1] = 'a=b '", f"integer_value={2**63 - 1}"]
+    constants += ["double_array_value[0]=nan", "double_array_value[1]=2"]
+    message = written("rcl_interfaces/ParameterValue", ["double_value"], [0.5], constants)
+    assert (message.double_value, message.type, message.integer_value) == (0.5, 3, 2**63 - 1)
+    assert list(message.bool_array_value) == [False, True]
+    assert list(message.byte_array_value) == [b"\0", b"\xff"]
+    assert list(message.string_array_value) == ["", "a=b "]
+    assert list(message.double_array_value) == pytest.approx([math.nan, 2], nan_ok=True)
+    assert math.isnan(written("geometry_msgs/Point32", ["x"], [1], ["y=.nan"]).y)
+
+
+def test_a_constant_may_name_a_joint_or_an_angle():
+    message = written("sensor_msgs/JointState", ["effort[a]"], [1], ["effort[b=c]=2"])
+    assert (list(message.name), list(message.effort)) == (["a", "b=c"], [1, 2])
+    q = written("geometry_msgs/Quaternion", ["roll"], [0.3], ["yaw=2"])
+    expected = Rotation.from_euler("xyz", [0.3, 0, 2]).as_quat()
+    assert [q.x, q.y, q.z, q.w] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "path", "constant", "reason"),
+    [
+        ("rcl_interfaces/ParameterValue", "double_value", "type=256", "from 0 to 255, got '256'"),
+        ("rcl_interfaces/ParameterValue", "double_value", "type=1.5", "whole number"),
+        ("rcl_interfaces/ParameterValue", "double_value", "type=nan", "whole number"),
+        ("rcl_interfaces/ParameterValue", "double_value", "bool_value=1", "true or false"),
+        ("geometry_msgs/Point32", "x", "y=1e39", "fits a float"),
+        ("geometry_msgs/Point32", "x", "y=fast", "finite number"),
+        ("geometry_msgs/Point32", "x", "w=1", "its fields are x, y, z"),
+        ("geometry_msgs/Quaternion", "roll", "yaw=nan", "finite angle"),
+        ("geometry_msgs/Quaternion", "roll", "w=1", "same field"),
+        ("sensor_msgs/JointState", "effort[hip]", "name[0]=knee", "fill this list"),
+    ],
+)
+def test_a_constant_that_its_field_cannot_hold_is_refused(name, path, constant, reason):
+    with pytest.raises(FieldError, match=reason):
+        written(name, [path], [0], [constant])
+
+
+@pytest.mark.parametrize("path", ["orientation.pitch", "orientation.w"])
+@pytest.mark.parametrize("prefix", ["", "imu.", "imus[0]."])
+def test_an_absent_orientation_is_refused_by_any_path(prefix, path):
+    imu = load_type("sensor_msgs/Imu")()
+    message = SimpleNamespace(imu=imu, imus=[imu]) if prefix else imu
+    imu.angular_velocity_covariance[0] = -1.0
+    Field.parse(prefix + path).read(message)
+    imu.orientation_covariance[0] = -1.0
+    assert Field.parse(prefix + "angular_velocity.y").read(message) == 0
+    with pytest.raises(FieldError, match="gives no orientation"):
+        Field.parse(prefix + path).read(message)

@@ -118,6 +118,22 @@ def test_control_and_services_go_on_while_a_write_hangs_or_dies(rig):
     assert controller.trigger("save").success
     assert saved_samples(path) == 19
 
+    # Humble's executor cannot shut down while a request is suspended, so none may be left.
+    writer = child_of(controller)
+    os.kill(writer, signal.SIGSTOP)
+    try:
+        saving = rig.request(f"{controller.name}/save", Trigger)
+        controller.state()
+        controller.state()
+        controller.process.popen.send_signal(signal.SIGINT)
+        link.next_command(20)
+    finally:
+        os.kill(writer, signal.SIGCONT)
+    assert controller.process.wait() == 0
+    rig.until(saving.done, "the response")
+    assert saving.result().success
+    assert "Traceback" not in controller.process.log
+
 
 def test_saving_needs_a_file(rig):
     response = rig.controller(LOCKSTEP).trigger("save")

@@ -2,8 +2,7 @@
 
 import pytest
 import rclpy
-from rcl_interfaces.srv import DescribeParameters, GetParameters
-from rclpy.parameter import parameter_value_to_python
+from rcl_interfaces.srv import DescribeParameters
 from ros_support import Link, load_with_rcl
 from toy_plant import LOCKSTEP
 
@@ -100,11 +99,6 @@ def test_changes_are_atomic_and_a_refusal_leaves_the_node_in_control(rig):
     controller = rig.controller({**LOCKSTEP, "Q": 2})
     link = Link(rig, controller)
 
-    def get(*names):
-        request = GetParameters.Request(names=names)
-        response = rig.call(f"{controller.name}/get_parameters", GetParameters, request)
-        return [parameter_value_to_python(value) for value in response.values]
-
     for changes, reason in [
         ({"Q": [1.0, 5.0], "R": -1.0}, "R: must be positive definite"),
         ({"command_trim": 9.0, "safe_command": [1.0, 2.0]}, "safe_command"),
@@ -120,13 +114,13 @@ def test_changes_are_atomic_and_a_refusal_leaves_the_node_in_control(rig):
         assert not result.successful
         assert reason in result.reason
         assert link.exchange([0, 0]) == [0]
-    assert get("Q", "R", "safe_command", "command_max") == [2, 1, 0, "none"]
+    assert controller.get("Q", "R", "safe_command", "command_max") == [2, 1, 0, "none"]
 
     assert controller.set(Q="[1, 0.5]", command_trim=9, command_max=2, learning=False).successful
     assert link.exchange([0, 0]) == [2]
     assert controller.set(command_max="none").successful
     assert link.exchange([0, 0]) == [9]
-    assert get("Q") == ["[1, 0.5]"]
+    assert controller.get("Q") == ["[1, 0.5]"]
     for simulated in (True, False):
         assert controller.set(use_sim_time=simulated).successful
         assert link.exchange([0, 0]) == [9]

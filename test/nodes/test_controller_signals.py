@@ -176,3 +176,10 @@ def test_unstamped_states_and_command_headers_follow_simulated_time(rig):
         assert link.exchange(elbow(0)).header.stamp == now
     report = controller.diagnostics()
     assert (report["samples_learnt"], report["samples_skipped"]) == ("4", "2")
+
+    for tick in range(30):
+        if tick % 10 == 0:
+            clock.publish(Clock(clock=stamped(Imu(), 0.3 + tick / 100).header.stamp))
+            controller.state()
+        link.exchange(elbow(0))
+    controller.logged("/clock is too coarse: it advances only every 0.1 s")

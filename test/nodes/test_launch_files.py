@@ -76,6 +76,22 @@ def test_the_controller_starts_alone_in_its_namespace(launch, tmp_path):
     assert clean_exits(process) == 1
 
 
+@pytest.mark.parametrize(
+    ("in_file", "argument", "expected"),
+    [("false", "true", True), ("true", "false", False), ("true", None, True)],
+)
+def test_use_sim_time_is_passed_on_if_given(launch, tmp_path, in_file, argument, expected):
+    (tmp_path / "robot.yaml").write_text(SIZES.replace("}}", f", use_sim_time: {in_file}}}}}"))
+    arguments = [f"use_sim_time:={argument}"] if argument else []
+    process = launch("controller.launch.py", f"params_file:={tmp_path}/robot.yaml", *arguments)
+    assert any("Active" in line for line in process.stdout)
+    node = f"/launch_{os.getpid()}/deepo_controller"
+    command = ["ros2", "param", "get", "--no-daemon", "--spin-time", "2", node, "use_sim_time"]
+    assert f"is: {expected}" in subprocess.check_output(command, text=True, timeout=60)
+    os.killpg(process.pid, signal.SIGINT)
+    assert clean_exits(process) == 1
+
+
 @pytest.mark.parametrize("file", ["sim.launch.py", "controller.launch.py"])
 def test_a_missing_parameter_file_is_refused(launch, file):
     process = launch(file, "params_file:=absent.yaml")

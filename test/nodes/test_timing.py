@@ -179,3 +179,83 @@ def test_a_wrong_sample_period_is_complained_of():
         judged(clock, range(20, 1000, 20))
     assert right.complaint() == ""
     assert "every 0.02 s, and the period is 0.01 s" in wrong.complaint()
+
+
+def restamped(clock, stamp_at, interval=10, count=300):
+    """Judge samples that arrive every `interval` ms, with the stamps `stamp_at(ms)`."""
+    times = 5_700 + interval * np.arange(count)
+    return [clock.judge(Sample([time], stamp_at(int(time)), time * MS))[0] for time in times]
+
+
+WRONG_UNITS = {
+    "milliseconds in nanosec": lambda ms: ms // 1000 * 10**9 + ms % 1000,
+    "microseconds in nanosec": lambda ms: ms // 1000 * 10**9 + ms % 1000 * 1000,
+    "milliseconds as nanoseconds": lambda ms: ms,
+    "milliseconds in sec": lambda ms: ms * 10**9,
+}
+
+
+@pytest.mark.parametrize("unit", WRONG_UNITS)
+@pytest.mark.parametrize("interval", [10, 100])
+def test_stamps_in_a_wrong_unit_are_blamed_and_arrival_times_used(unit, interval):
+    clock = SampleClock(interval / 1000)
+    verdicts = restamped(clock, WRONG_UNITS[unit], interval)
+    assert EARLY not in verdicts
+    assert set(verdicts[10:]) == {PERIOD}
+    assert "stamp.nanosec" in clock.complaint()
+
+
+def test_a_fast_sensor_with_wrong_stamps_is_still_thinned():
+    verdicts = restamped(SampleClock(0.01), WRONG_UNITS["microseconds in nanosec"], interval=1)
+    assert verdicts.count(PERIOD) == 29
+
+
+def test_stamps_that_go_wrong_in_mid_run_lose_a_few_samples_and_may_recover():
+    clock = running()
+    assert restamped(clock, WRONG_UNITS["milliseconds in nanosec"]).count(EARLY) <= 3
+    assert set(restamped(clock, lambda ms: ms * MS)[10:]) == {PERIOD}
+    assert clock.complaint() == ""
+
+
+@pytest.mark.parametrize("speed", [0.001, 0.05, 1000])
+@pytest.mark.parametrize("step", [1, 10])
+def test_simulated_time_at_any_speed_goes_by_the_stamps(speed, step):
+    clock = SampleClock(0.01)
+    times = range(10, 1011, step)
+    verdicts = [clock.judge(Sample([t], t * MS, round(t * MS / speed)))[0] for t in times]
+    assert verdicts.count(PERIOD) == 100
+    assert clock.complaint() == ""
+
+
+@either_time
+@pytest.mark.parametrize(("rate", "period"), [(150, 1 / 150), (80, 1 / 80), (180, 2 / 180)])
+def test_a_rate_that_does_not_divide_the_period_is_reported_truly(make, rate, period):
+    clock = SampleClock(0.01)
+    judged(clock, np.arange(1, 200) * 1000 / rate, make)
+    assert clock.true_period == pytest.approx(period * 1e9)
+    assert f"runs every {period:.3g} s, but sample_period is 0.01 s" in clock.complaint()
+    assert f"{rate} Hz" in clock.complaint()
+
+
+def test_jitter_and_drops_do_not_change_the_reported_period():
+    rng, clock = np.random.default_rng(2), SampleClock(0.01)
+    ticks = np.flatnonzero(rng.random(500) > 0.2) + 1
+    judged(clock, 10 * ticks + rng.uniform(-1, 1, len(ticks)))
+    assert clock.true_period == pytest.approx(10 * MS, rel=0.05)
+    assert clock.complaint() == ""
+
+
+@either_period
+@pytest.mark.parametrize("tick", [100, 20])
+def test_a_coarse_clock_is_blamed_and_not_the_states(period, tick):
+    unstamped, with_stamps = SampleClock(period), SampleClock(period)
+    for time in range(100, 1000, 10):
+        now = time // tick * tick * MS
+        unstamped.judge(Sample([time], 0, now))
+        with_stamps.judge(Sample([time], now, time * MS))
+    assert f"/clock is too coarse: it advances only every {tick / 1000} s" in unstamped.complaint()
+    assert f"stamp advances only every {tick / 1000} s" in with_stamps.complaint()
+
+
+def test_another_source_s_new_values_do_not_hide_a_repeat():
+    assert running().judge(by_stamp(100, joined=[1.0]))[0] is REPEAT

@@ -2,7 +2,7 @@ import pytest
 
 from deepo_ros.core.errors import ParameterError
 from deepo_ros.core.settings.table import read_table
-from deepo_ros.nodes.controller.parameters import controller_table
+from deepo_ros.nodes.controller.parameters import controller_table, foreign_names
 from deepo_ros.nodes.controller.wiring import Wiring
 
 pytestmark = pytest.mark.ros
@@ -70,3 +70,58 @@ def test_signals_join_in_the_order_of_the_sources(changes, signals):
 def test_bad_wiring_is_refused_by_name(changes, reason):
     with pytest.raises(ParameterError, match=reason):
         wire(changes)
+
+
+MOTORS = {
+    "input_dim": 2,
+    "command_sinks": ["left", "right"],
+    "left.type": "std_msgs/Float32",
+    "right.type": "geometry_msgs/TwistStamped",
+    "right.fields": ["twist.linear.x"],
+}
+
+
+def test_commands_are_dealt_out_in_the_order_of_the_sinks():
+    assert wire(MOTORS).signals[2:] == ["left:data", "right:twist.linear.x"]
+
+
+def test_sinks_share_a_topic_if_a_constant_tells_them_apart():
+    same = {"left.topic": "right", "left.type": MOTORS["right.type"]}
+    same["left.fields"] = ["twist.angular.z"]
+    with pytest.raises(ParameterError, match="right.topic: left publishes on right too"):
+        wire({**MOTORS, **same})
+    assert len(wire({**MOTORS, **same, "left.constants": ["header.frame_id=left"]}).sinks) == 2
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        ({"input_dim": 3}, "input_dim: is 3, but left and right list"),
+        ({"command.topic": "cmd"}, "command is not in .* command_sinks, which lists left, right"),
+        ({"state_sources": ["left"]}, "left is in state_sources too"),
+        (
+            {"left.topic": "state", "state.type": "std_msgs/Float32", "state_dim": 1},
+            "also a source",
+        ),
+        ({"left.type": None, "right.type": None, "right.fields": None}, "only one sink"),
+        ({"right.stamp": "never"}, "right.stamp: expected now or zero"),
+        ({"right.constants": ["twist.linear.y"]}, "right.constants: .* is not a constant"),
+        ({"right.constants": ["twist.linear.x=nan"]}, "right.constants: .* same field"),
+        ({"right.constants": ["header.stamp.sec=1"]}, "set stamp: zero"),
+    ],
+)
+def test_bad_sinks_are_refused_by_name(changes, reason):
+    with pytest.raises(ParameterError, match=reason):
+        wire({**MOTORS, **changes})
+
+
+def test_only_names_unlike_ours_are_left_to_other_nodes():
+    foreign = [
+        *("robot_name", "robot_description", "update_rate", "frame_id", "sensor_timeout"),
+        *("qos_overrides./tf.publisher.depth", "lidar.topic", "camera.type", "wheel.radius"),
+    ]
+    near = [
+        *("comand_max", "max_command", "Command_Max", "cmd_max", "q", "state_time_out"),
+        *("command.feilds", "comand.topic", "state.qos", "leg.fields", "hip.topic", "hip.type"),
+    ]
+    assert foreign_names(dict.fromkeys([*foreign, *near, "Q", "state.topic"], 1)) == foreign

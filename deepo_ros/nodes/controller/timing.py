@@ -4,6 +4,7 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from statistics import fmean
 
 from deepo_ros.nodes.controller.stamps import StampCheck
 
@@ -58,9 +59,10 @@ class IntervalMeter:
     def settled(self) -> bool:
         return len(self._intervals) >= _FEWEST_INTERVALS
 
-    @property
-    def mean(self) -> float:
-        return sum(self._intervals) / max(len(self._intervals), 1)
+    def means(self) -> tuple[float, float]:
+        """Return the mean of the intervals that are near the usual one, and the mean of all."""
+        near = [each for each in self._intervals if abs(each / self.usual - 1) <= TOLERANCE]
+        return fmean(near), fmean(self._intervals)
 
     def add(self, interval: float) -> None:
         if interval > 0:
@@ -116,8 +118,8 @@ class SampleClock:
         """The interval at which samples are answered; `period` until that has been measured."""
         if self.lockstep or not self._loop.settled or self._coarse:
             return self.period
-        # Drops move the mean and a clock's coarse ticks move the median; a true rate moves both.
-        return min(self._loop.usual, self._loop.mean, key=lambda each: abs(each - self.period))
+        # A clock's coarse ticks move the first mean and drops the second; a true rate moves both.
+        return min(self._loop.means(), key=lambda each: abs(each - self.period))
 
     def interrupt(self) -> None:
         """Take the next new sample as the first. The measured period is kept."""
