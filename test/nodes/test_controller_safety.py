@@ -137,8 +137,26 @@ def test_stamps_in_the_wrong_unit_give_way_to_arrival_times(rig):
     assert "stamp.nanosec" in controller.logged("arrival times are used")
 
 
-def test_a_step_that_cannot_fit_the_period_is_warned_of(rig):
-    controller = rig.controller({**LOCKSTEP, "sample_period": 1e-6})
+SLOW = """
+import sys, time
+from deepo_ros import Controller
+from deepo_ros.nodes.controller_main import main
+
+Controller.learn = lambda self: time.sleep(0.6)
+sys.exit(main())
+"""
+
+
+def test_a_step_that_cannot_fit_the_period_is_warned_of_and_is_no_silence(rig):
+    (rig.folder / "slow.py").write_text(SLOW)
+    timing = {"sample_period": 0.01, "state_timeout": 0.5, "safe_command": SAFE}
+    controller = rig.controller({**LOCKSTEP, **timing}, module="slow")
     link = Link(rig, controller)
-    rig.until(lambda: link.exchange([1, 0]) and "A step takes" in controller.process.log)
-    assert "does not fit the period of 0.001 ms" in controller.process.log
+
+    def warned():
+        link.send([1, 0])
+        return len(link.commands) > 2 and "A step takes" in controller.process.log
+
+    rig.until(warned, "the warning")
+    assert "does not fit the period of 10 ms" in controller.process.log
+    assert {command.data[0] for command in link.commands} == {GAIN[0]}

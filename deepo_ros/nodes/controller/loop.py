@@ -67,7 +67,7 @@ class ControlLoop:
         self.controller = controller
         self.clock = SampleClock(sample_period)
         self.mode = Mode.INACTIVE
-        self.answered_at = 0.0
+        self.answered_at = self.last_step_time = 0.0
         self._output = output
         self._command = np.zeros(controller.settings.input_dim)
         self._times = StepTimes()
@@ -93,7 +93,8 @@ class ControlLoop:
         sent = time.perf_counter()
         self.controller.learn()
         end = time.perf_counter()
-        self._times.add(update=end - sent, step=end - start)
+        self.last_step_time = end - start
+        self._times.add(update=end - sent, step=self.last_step_time)
         return True
 
     def interrupt(self, safe_command: Array, mode: Mode) -> None:

@@ -189,7 +189,9 @@ class ControllerNode(ManagedNode):
         if not timeout or loop is None or loop.mode is not Mode.CONTROLLING:
             return
         source = self._sources.quietest()
-        if time.monotonic() - min(loop.answered_at, source.heard_at) > timeout:
+        # States may have queued up during a long step, which is no silence of theirs.
+        listened = time.monotonic() - min(loop.answered_at, source.heard_at) - loop.last_step_time
+        if listened > timeout:
             loop.interrupt(self._values["safe_command"], Mode.SILENCE)
             cause = f" ({source.fault})" if source.fault else ""
             self._notices.warn(

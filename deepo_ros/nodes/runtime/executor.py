@@ -102,9 +102,9 @@ class SampleExecutor(executors.SingleThreadedExecutor):
         return None
 
     def _give_up_shortcut(self, error: Exception) -> None:
-        self._shortcut = None
+        self._shortcut, reason = None, str(error).partition("\n")[0]
         self._node.get_logger().warning(
-            f"This rclpy differs from those tested ({error}), so its stock executor takes over. "
+            f"This rclpy differs from those tested ({reason}), so its stock executor takes over. "
             "Control goes on, with more latency"
         )
 

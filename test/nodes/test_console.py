@@ -1,0 +1,61 @@
+import math
+from types import SimpleNamespace
+
+from deepo_ros.nodes.controller.console import Console
+
+
+def status(phase, cost=math.nan, initial_cost=4.0, advice=""):
+    return SimpleNamespace(
+        phase=phase, cost=cost, initial_cost=initial_cost, advice=advice, samples_learnt=1200
+    )
+
+
+def told(statuses):
+    """Report one status a second, and return the lines by their second. Warnings start with !."""
+    lines, new = {}, []
+    console = Console(new.append, lambda text: new.append(f"! {text}"))
+    for now, each in enumerate(statuses):
+        console.report(each, now)
+        if new:
+            lines[now] = new.pop()
+    return lines
+
+
+def test_phases_that_last_are_told_with_the_cost_or_the_reason():
+    run = [status("warmup")] * 3 + [status("learning", 1.0)] * 3 + [status("holding", 1.0)]
+    run += [status("learning", 1.0)] * 3 + [status("holding", 0.2, advice="raise probing_std")] * 3
+    run += [status("fallback", 4.0, advice="an error is beyond state_max")] * 3
+    cost = "After 1,200 samples, the predicted cost is {} of the initial gain's"
+    assert list(told(run).values()) == [
+        "Warming up: collecting data",
+        f"Learning. {cost.format('25%')}",
+        f"Holding the gain: raise probing_std. {cost.format('5.0%')}",
+        "! Fallback: an error is beyond state_max",
+    ]
+
+
+def test_progress_is_told_ever_less_often_and_a_steady_cost_seldom():
+    assert list(told(status("learning", 1 + 50 / (t + 20)) for t in range(200))) == [
+        2,
+        12,
+        32,
+        72,
+        152,
+    ]
+    assert list(told([status("learning", 1.0)] * 1300)) == [2, 602, 1202]
+
+
+def test_a_wavering_phase_does_not_flood():
+    hour = [status("learning" if t // 4 % 2 else "holding", 1.0) for t in range(3600)]
+    assert len(told(hour)) < 30
+
+
+def test_an_unknown_or_unstable_initial_gain_gives_no_share():
+    assert told([status("learning")] * 3) == {2: "Learning"}
+    assert told([status("learning", 2.5, math.nan)] * 3)[2].endswith("cost is 2.5")
+    assert told([status("learning", 2.5, math.inf)] * 3)[2].endswith("gain looks unstable")
+
+
+def test_control_that_resumes_is_told():
+    steady = [status("learning", 1.0)] * 20
+    assert list(told([*steady, None, *steady])) == [2, 23]
