@@ -10,7 +10,8 @@
     input_dim: 1
 
     # The state is pitch, pitch rate and speed. Each IMU message that is due gets a command, made
-    # with the newest odometry, which should come at least as often as the loop runs.
+    # with the newest odometry, which should come at least as often as the loop runs. So set
+    # diff_drive_controller's publish_rate to 100.0 or more: its default is 50 Hz.
     state_sources: [imu, odometry]
     imu:
       topic: imu/data
