@@ -80,14 +80,16 @@ def test_the_controller_starts_alone_in_its_namespace(launch, tmp_path):
     ("in_file", "argument", "expected"),
     [("false", "true", True), ("true", "false", False), ("true", None, True)],
 )
-def test_use_sim_time_is_passed_on_if_given(launch, tmp_path, in_file, argument, expected):
-    (tmp_path / "robot.yaml").write_text(SIZES.replace("}}", f", use_sim_time: {in_file}}}}}"))
+def test_use_sim_time_is_passed_on_if_given(launch, rig, monkeypatch, in_file, argument, expected):
+    from rcl_interfaces.srv import GetParameters
+
+    monkeypatch.setenv("ROS_DOMAIN_ID", str(rig.node.context.get_domain_id()))
+    (rig.folder / "robot.yaml").write_text(SIZES.replace("}}", f", use_sim_time: {in_file}}}}}"))
     arguments = [f"use_sim_time:={argument}"] if argument else []
-    process = launch("controller.launch.py", f"params_file:={tmp_path}/robot.yaml", *arguments)
-    assert any("Active" in line for line in process.stdout)
-    node = f"/launch_{os.getpid()}/deepo_controller"
-    command = ["ros2", "param", "get", "--no-daemon", "--spin-time", "2", node, "use_sim_time"]
-    assert f"is: {expected}" in subprocess.check_output(command, text=True, timeout=60)
+    process = launch("controller.launch.py", f"params_file:={rig.folder}/robot.yaml", *arguments)
+    service = f"/launch_{os.getpid()}/deepo_controller/get_parameters"
+    response = rig.call(service, GetParameters, GetParameters.Request(names=["use_sim_time"]))
+    assert response.values[0].bool_value is expected
     os.killpg(process.pid, signal.SIGINT)
     assert clean_exits(process) == 1
 
