@@ -31,7 +31,7 @@
       fields: [twist.linear.x]
       frame_id: base_link
 
-    sample_period: 0.01  # s; a faster IMU is thinned to this
+    sample_period: 0.01  # s; a faster IMU is downsampled to this
     input_delay: 1       # ros2_control applies a command one cycle after the state it answers
 
     # The first entry is the pitch at which the robot balances, as the IMU reads it.

@@ -22,7 +22,7 @@
       topic: forward_command_controller/commands
       type: std_msgs/msg/Float64MultiArray
 
-    sample_period: 0.01  # s; joint states that come faster are thinned to this
+    sample_period: 0.01  # s; joint states that come faster are downsampled to this
     input_delay: 1       # ros2_control applies a command one cycle after the state it answers
 
     # The pose to hold, and the efforts that hold it against gravity.

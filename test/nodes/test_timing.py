@@ -101,14 +101,14 @@ def test_nothing_is_learnt_across_a_sample_that_was_not_answered(period, cause, 
 
 
 @either_time
-def test_a_fast_sensor_is_thinned_to_the_loop(make):
+def test_a_fast_sensor_is_downsampled_to_the_loop(make):
     rng = np.random.default_rng(1)
     times = np.arange(1, 1002) + rng.uniform(-0.15, 0.15, 1001)
     verdicts = judged(SampleClock(0.01), times, make)
     assert verdicts == [IRREGULAR] + ([EARLY] * 9 + [PERIOD]) * 100
 
 
-def test_a_thinned_sensor_may_lose_samples_between_those_that_count():
+def test_a_downsampled_sensor_may_lose_samples_between_those_that_count():
     clock = SampleClock(0.01)
     judged(clock, range(1, 12))
     assert clock.judge(by_stamp(15, overtaken=3))[0] is EARLY
@@ -118,14 +118,14 @@ def test_a_thinned_sensor_may_lose_samples_between_those_that_count():
     assert clock.overruns == 1
 
 
-def test_a_thinned_sensor_with_coarse_stamps_does_not_speed_up_the_loop():
+def test_a_downsampled_sensor_with_coarse_stamps_does_not_speed_up_the_loop():
     clock = SampleClock(0.01)
     judged(clock, [2, 4, 6])
     assert clock.judge(Sample([7.0], 6 * MS, 1))[0] is EARLY
     assert judged(clock, [12]) == [PERIOD]
 
 
-def test_a_thinned_sensor_follows_a_reset():
+def test_a_downsampled_sensor_follows_a_reset():
     clock = SampleClock(0.01)
     judged(clock, range(100, 125))
     assert judged(clock, range(11)) == [RESET] + [EARLY] * 9 + [PERIOD]
@@ -205,7 +205,7 @@ def test_stamps_in_a_wrong_unit_are_blamed_and_arrival_times_used(unit, interval
     assert "stamp.nanosec" in clock.complaint()
 
 
-def test_a_fast_sensor_with_wrong_stamps_is_still_thinned():
+def test_a_fast_sensor_with_wrong_stamps_is_still_downsampled():
     verdicts = restamped(SampleClock(0.01), WRONG_UNITS["microseconds in nanosec"], interval=1)
     assert verdicts.count(PERIOD) == 29
 

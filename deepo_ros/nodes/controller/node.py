@@ -189,7 +189,7 @@ class ControllerNode(ManagedNode):
         if not timeout or loop is None or loop.mode is not Mode.CONTROLLING:
             return
         source = self._sources.quietest()
-        # States may have queued up during a long step, which is no silence of theirs.
+        # The node reads no messages during a step, so that time does not count as silence.
         listened = time.monotonic() - min(loop.answered_at, source.heard_at) - loop.last_step_time
         if listened > timeout:
             loop.interrupt(self._values["safe_command"], Mode.SILENCE)
@@ -216,7 +216,7 @@ class ControllerNode(ManagedNode):
         self._diagnostics.report(loop, status, times, warnings, self._sources.refused)
 
     def _check_timing(self, clock: SampleClock, times: StepTimes, probing: bool) -> None:
-        # A simulator's period may last any time on the wall clock, by which steps are timed.
+        # Steps are timed by the wall clock, which says nothing about a period in simulated time.
         wall_period = 0.0 if self.get_parameter("use_sim_time").value else clock.period / 1e9
         if complaint := times.complaint(wall_period) or clock.complaint():
             self._notices.warn(complaint)

@@ -117,8 +117,8 @@ NODE_PARAMETERS = (
     ),
     Parameter(
         "sample_period", _seconds, "seconds, at least 0",
-        "The period of the loop. A faster source is thinned to it, and transitions much longer "
-        "or shorter are not learnt from. Unset, it is measured. 0 answers and learns from "
+        "The period of the loop. A faster source is downsampled to it, and transitions much "
+        "longer or shorter are not learnt from. Unset, it is measured. 0 answers and learns from "
         "samples at any pace, for a lockstep simulation.",
     ),
     Parameter(

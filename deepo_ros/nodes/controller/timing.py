@@ -25,8 +25,8 @@ class Interval(Enum):
     PERIOD = auto()  # one period: answer, and learn from it
     IRREGULAR = auto()  # anything else, or in doubt: answer, but learn nothing across it
     RESET = auto()  # time went back, so the past is another run's
-    REPEAT = auto()  # nothing: it is the same sample again
-    EARLY = auto()  # too little, from a source that is faster than the loop: wait for another
+    REPEAT = auto()  # no time: it is the same sample again
+    EARLY = auto()  # under a period, from a source faster than the loop: wait for another
 
 
 @dataclass
@@ -36,10 +36,10 @@ class Sample:
     values: list[float]
     stamp: int
     arrival: int
-    overtaken: int = 0  # good samples just before it that were never answered
-    refused: int = 0  # malformed ones, likewise
+    overtaken: int = 0  # good samples just before it in the queue, which get no answer
+    refused: int = 0  # malformed messages since the last sample
     lag: float = 0  # the age of values from another source that has missed its turn
-    published: float = math.inf  # when, at the latest, in seconds on the steady clock
+    published: float = math.inf  # the latest that it can have left, in steady-clock seconds
     doubtful: bool = False  # its values may not belong to its time
     joined: list[float] = field(default_factory=list)  # the newest values of the other sources
 
@@ -118,7 +118,8 @@ class SampleClock:
         """The interval at which samples are answered; `period` until that has been measured."""
         if self.lockstep or not self._loop.settled or self._coarse:
             return self.period
-        # A clock's coarse ticks move the first mean and drops the second; a true rate moves both.
+        # Coarse clock ticks bias the first mean, and lost samples the second. Only a true change
+        # of rate moves both, so the one nearer to the period is reported.
         return min(self._loop.means(), key=lambda each: abs(each - self.period))
 
     def interrupt(self) -> None:
@@ -135,7 +136,7 @@ class SampleClock:
         self._heard = sample
         if heard is not None and sample.stamp == heard.stamp != 0:
             if sample.values == heard.values:
-                return (Interval.EARLY if self._thinning else Interval.REPEAT), 0
+                return (Interval.EARLY if self._downsampling else Interval.REPEAT), 0
             # New values under an old stamp were measured at an unknown time.
             sample.doubtful = True
         sample.doubtful |= 0 < self.period < sample.lag
@@ -153,7 +154,8 @@ class SampleClock:
         self._stood_still.append(step == 0 and not self.lockstep)
         sample.doubtful |= self._stood_still[-1]
         elapsed = self._elapsed(last, sample)
-        if step >= 0 and self._thinning and elapsed < self.period - self._source.usual / 2:
+        early = self._downsampling and elapsed < self.period - self._source.usual / 2
+        if early and step >= 0:
             return Interval.EARLY, 0
         self._answered = sample
         if step < 0:
@@ -208,13 +210,13 @@ class SampleClock:
         )
 
     def _elapsed(self, earlier: Sample, later: Sample) -> int:
-        # One stamp of 0 beside a real one is a simulator's start; two mean that there are none.
+        # A single stamp of 0 is a simulator's start. Two in a row mean an unstamped source.
         if (earlier.stamp or later.stamp) and not self._stamps.wrong:
             return later.stamp - earlier.stamp
         return later.arrival - earlier.arrival
 
     @property
-    def _thinning(self) -> bool:
+    def _downsampling(self) -> bool:
         return 0 < self._source.usual <= (self._given or 0) * (1 - TOLERANCE)
 
     def _measure(self, elapsed: int, sample: Sample) -> tuple[bool, int]:
@@ -222,7 +224,7 @@ class SampleClock:
         periods = elapsed / self.period if self.period else 1.0
         missed = max(round(periods) - 1, 0)
         on_time = abs(periods - 1) <= TOLERANCE and (self.period > 0 or self.lockstep)
-        if self._thinning:
+        if self._downsampling:
             self.overruns += min(missed, sample.overtaken)
             return on_time, missed
         self.overruns += sample.overtaken

@@ -78,7 +78,7 @@ class ManagedNode(LifecycleNode):
         try:
             self._handle_request(request, response)
         except RuntimeError:
-            # Before Kilted, a transition that this state does not have raises from the service.
+            # Before Kilted, the service raises if this state has no such transition.
             response.success = False
         if not response.success:
             transition = request.transition.label or request.transition.id
