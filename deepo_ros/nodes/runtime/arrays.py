@@ -31,14 +31,21 @@ def label_array(message: Any, number: int) -> None:
 
     In lockstep, this ties each command to the state that it answers.
     """
-    if hasattr(getattr(message, "layout", None), "dim"):
-        size = len(message.data)
-        dimension = MultiArrayDimension(label=f"sample {number}", size=size, stride=size)
-        message.layout.dim = [dimension] if number else []
+    dimensions = _dimensions(message)
+    if not number:
+        dimensions.clear()
+        return
+    if not dimensions:
+        dimensions.append(MultiArrayDimension(size=len(message.data), stride=len(message.data)))
+    dimensions[0].label = f"sample {number}"
 
 
 def array_label(message: Any) -> int:
     """Return the number that `label_array` gave a message; 0 if it has none."""
-    dimensions = getattr(getattr(message, "layout", None), "dim", None)
+    dimensions = _dimensions(message)
     match = _LABEL.fullmatch(dimensions[0].label) if dimensions else None
     return int(match[1]) if match else 0
+
+
+def _dimensions(message: Any) -> list[Any]:
+    return getattr(getattr(message, "layout", None), "dim", [])
