@@ -9,6 +9,7 @@ _VARIABLES = (
     "BLIS_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
+ONE_THREAD = dict.fromkeys(_VARIABLES, "1")
 
 
 def use_one_thread() -> None:
@@ -17,4 +18,4 @@ def use_one_thread() -> None:
     On matrices this small, waking other threads costs more than they save, and their spinning
     takes cores from the rest of the robot.
     """
-    os.environ.update(dict.fromkeys(_VARIABLES, "1"))
+    os.environ.update(ONE_THREAD)

@@ -1,151 +1,198 @@
-"""From transitions to the gain in use: screen, warm-up, learner, guard."""
+"""From samples to the gain in use: outlier test, DeePO step, identification, guard."""
 
+import math
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from deepo_ros.core.algorithm.covariance import make_covariances
-from deepo_ros.core.algorithm.learner import NO_STABILISING_GAIN, Learner
 from deepo_ros.core.errors import StabilizationError
+from deepo_ros.core.experience import Experience
 from deepo_ros.core.model.augmented_state import AugmentedState
-from deepo_ros.core.safety.guard import Guard, Hold
-from deepo_ros.core.safety.outliers import Screen, Verdict
+from deepo_ros.core.model.identification import Identified, identify
+from deepo_ros.core.model.lags import LagBuffer
+from deepo_ros.core.model.nested import NestedArx
+from deepo_ros.core.safety.guard import Guard, State
+from deepo_ros.core.safety.holds import Hold
+from deepo_ros.core.safety.outliers import Detector, Outcome
+from deepo_ros.core.safety.review import Finding, Request, review
+from deepo_ros.core.schedule import Schedule, guarded
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import Array
 
 # The gradient is slow when it leaves this share of the cost on the data unclaimed.
 _SLOW = 0.003
 _FIRST_CATCH_UP = 50
-_SLOW_ADVICE = "the gradient is slow on this plant: set direction to gauss_newton"
+# An identification waits for this share of new data, and a review on the learner's own model for
+# this share; both for no fewer and no more samples than these.
+_NEW_DATA_TO_IDENTIFY, _NEW_DATA_TO_REVIEW = 0.2, 0.05
+_SOONEST, _LATEST = 10, 1000
+# A job's result is due after one sample for this many regressors of its model.
+_REGRESSORS_PER_SAMPLE = 8
+_SETTLING = 3
+_ROWS_AT_ONCE = 4096
 
 
 class Adaptation:
-    """All that a controller learns. `warm` tells that the warm-up's samples are in."""
+    """All that a controller learns.
 
-    def __init__(self, layout: AugmentedState, settings: Settings) -> None:
-        s = settings
+    Attributes:
+        samples: the transitions learnt.
+        warm: the warm-up's samples are in.
+        is_slow: the gradient was well behind the data when that was last looked at.
+    """
+
+    def __init__(self, longest: AugmentedState, settings: Settings, schedule: Schedule) -> None:
+        s, layout = settings, AugmentedState.of(settings)
         gain = np.zeros((layout.m, layout.columns)) if s.initial_gain is None else s.initial_gain
-        width = layout.signals + layout.m + layout.n
-        data = make_covariances(width, s.learn_offset, s.forgetting, s.window)
-        self.learner = Learner(layout, data, layout.weight(s.Q, s.integral_weight), s.R, gain)
-        self.guard = Guard(self.learner, s.initial_gain)
-        self.screen = Screen(self.learner)
+        self._settings, self._schedule = settings, schedule
+        self.experience = Experience(longest, settings, gain)
+        self.guard = Guard(longest, self.experience.weights, gain, s.initial_gain)
+        self._buffer = LagBuffer(longest, s.learn_offset, s.angle_states or ())
+        self.detector = Detector(self._buffer, layout, s.learn_offset, cusum=self.experience.auto)
         sizes = (3 if s.initial_gain is None else 2) * (layout.signals + layout.m)
-        self.warmup_samples = sizes if s.warmup_samples is None else s.warmup_samples
-        self._patient = s.warmup_samples is None
+        self._warmup = sizes if s.warmup_samples is None else s.warmup_samples
+        self.samples = self.plant_changes = 0
         self.warm = False
-        self.samples = 0
-        self.plant_changes = 0
+        self._clock = 0
         self._restart()
-        self.configure(settings)
 
     @property
-    def gain(self) -> Array:
-        """The gain that learning has put in use."""
-        return self.guard.gain
+    def hold(self) -> Hold:
+        """Why the gain in use is not the learner's."""
+        fit, hold = self.experience.learner.fit(), self.guard.hold
+        if not fit.excited or fit.dof < 1:
+            hold = Hold.FEW_SAMPLES if fit.dof < 1 else Hold.NO_EXCITATION
+        elif not self._settings.guard:
+            hold = Hold.NONE
+        if hold is Hold.FEW_SAMPLES and self._clock > 3 * self.experience.memory + 50:
+            return Hold.SHORT_MEMORY
+        return hold
 
     def configure(self, settings: Settings) -> None:
         """Take new live settings."""
-        s, learner = settings, self.learner
-        Q = learner.layout.weight(s.Q, s.integral_weight)
-        if not (np.array_equal(Q, learner.Q) and np.array_equal(s.R, learner.R)):
-            learner.Q, learner.R = Q, s.R
+        old, self._settings = self._settings, settings
+        self.experience.configure(settings)
+        weights = self.experience.weights
+        if not all(map(np.array_equal, weights, (old.Q, old.R, old.integral_weight))):
+            self.guard.set_weights(weights)
             self._restart()
-        learner.step_size, learner.direction = s.step_size, s.direction
-        learner.data.forgetting = s.forgetting
-        self.guard.witness.follow(learner.data.memory)
-        self._guarded = s.guard
+        elif (old.max_sensitivity, old.guard) != (settings.max_sensitivity, settings.guard):
+            self._restart()
+        if (settings.probing_std > old.probing_std).any():
+            self.guard.probation.forget_level()
 
-    def learn(self, transition: Array) -> Verdict:
-        """Record one transition if it is sound, and make one update."""
-        learner, guard = self.learner, self.guard
-        row = learner.data.padded(transition[None])
-        verdict = self.screen.offer(row)
-        if verdict is Verdict.SET_ASIDE:
-            self.interrupt()
-            return verdict
-        if verdict is Verdict.LEARNT:
-            guard.witness.add(row)
+    def follow(self, sample: Array, missed: int | None) -> None:
+        """Take [the last command, the error that followed], measured from the data's origin.
+
+        `missed` is None if it comes one period after the last, or else the number lost between.
+        """
+        if missed is None:
+            self._buffer.advance(sample)
         else:
-            changed = verdict is Verdict.PLANT_CHANGED
-            self.plant_changes += changed
-            guard.witness.clear()
-            self._restart(urgent=changed)
+            self._buffer.bridge(sample, missed, self.experience.predict)
+            self.detector.interrupt()
+
+    def learn(self) -> Outcome:
+        """Record the transition that the last sample ended, if it is sound, and make one update."""
+        outcome = self._record()
+        if outcome is Outcome.SET_ASIDE:
+            return outcome
         self.samples += 1
-        self.warm = self.warm or self.samples >= self.warmup_samples
-        if not self.warm:
-            return verdict
-        if self.guard.first_gain is None:
-            self._solve_first_gain()
-            return verdict
-        learner.step()
-        if self._guarded:
-            self._catch_up()
-            guard.advance()
-        else:
-            guard.gain = learner.gain
-            guard.restart()
-        return verdict
+        self._clock += 1
+        self.warm = self.warm or self.samples >= self._warmup
+        if self.warm:
+            self._step()
+        if self._schedule.advance():
+            self._start_job()
+        return outcome
 
-    def interrupt(self) -> None:
-        """A transition was not offered, so the next does not follow the last."""
-        self.guard.witness.interrupt()
-
-    def observe(self, transitions: Array) -> None:
-        """Record the transitions of one unbroken run, unscreened and with no update."""
-        rows = self.learner.data.padded(transitions)
-        self.learner.record(rows)
-        self.guard.witness.add_run(rows)
-        self.samples += len(rows)
-        self.screen.start(young=False)
-
-    def advice(self) -> str:
-        """Say why learning is held back and what would help, if it is."""
-        learner, guard = self.learner, self.guard
-        fit = learner.fit()
-        if not self.warm:
-            return ""
-        if not fit.excited:
-            return (Hold.YOUNG if fit.dof < 1 else Hold.NO_EXCITATION).value
-        if guard.first_gain is None and not learner.problem:
-            return Hold.UNCERTAIN.value
-        reasons = [guard.hold.value] if guard.hold is not Hold.NONE else []
-        if not guard.white and guard.hold is not Hold.COLOURED:
-            reasons.append(Hold.COLOURED.value)
-        if learner.problem == NO_STABILISING_GAIN:
-            reasons.append(NO_STABILISING_GAIN)
-        elif self._is_slow():
-            reasons.append(_SLOW_ADVICE)
-        return "; ".join(reasons)
+    def observe(self, errors: Array, commands: Array) -> None:
+        """Record one unbroken run, untested and with no update."""
+        experience, layout = self.experience, self.experience.layout
+        first, deep = layout.history + layout.delay + 1, self._depth_needed() + 1
+        for start in range(first, len(errors), _ROWS_AT_ONCE):
+            ends = range(start, min(start + _ROWS_AT_ONCE, len(errors)))
+            experience.record_run(
+                self._buffer.rows_of(errors, commands, ends), max(deep - start, 0)
+            )
+            self.samples += len(ends)
+        self.detector.start(tested=True)
+        self._restart()
 
     def state(self) -> dict[str, Any]:
         """Return what `restore` needs, detached from later updates."""
-        self.guard.witness.absorb()
+        guard = self.guard
         return {
-            "gain": self.gain,
-            "learner_gain": self.learner.gain,
-            "first_gain": self.guard.first_gain,
+            "gain": guard.gain,
+            "first_gain": guard.first_gain,
+            "trusted_gain": guard.probation.trusted,
+            "caution": guard.caution,
             "samples": self.samples,
-            "data": self.learner.data.state(),
-            "witness": self.guard.witness.data.state(),
+            **self.experience.state(),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Continue from a `state`. An initial gain that is set now stays the first gain."""
-        if state["first_gain"] is not None:
-            self.guard.gain, self.learner.gain = state["gain"], state["learner_gain"]
-        if self.guard.first_gain is None:
-            self.guard.first_gain = state["first_gain"]
+        """Continue from a `state`, and identify and assess it now."""
+        if state["first_gain"] is None:
+            state = {**state, "learner_gain": self.guard.gain}
+        else:
+            self.guard.restore(
+                *(state[key] for key in ("gain", "first_gain", "trusted_gain", "caution"))
+            )
+        self.experience.restore(state)
         self.samples = state["samples"]
-        self.warm = self.samples >= self.warmup_samples
-        self.learner.data.restore(state["data"])
-        self.guard.witness.data.restore(state["witness"])
-        self.screen.start(young=not self.samples)
+        self.warm = self.samples >= self._warmup
+        self.detector.start(tested=self.samples > 0)
+        self._take_model(0, guarded(identify, *self._identification()))
+        if request := self._request():
+            self._take_finding(request.gain, guarded(review, replace(request, may_change=False)))
 
-    def _restart(self, urgent: bool = False) -> None:
-        self.guard.restart(urgent)
-        self._steps, self._next_catch_up = 0, _FIRST_CATCH_UP
+    def _record(self) -> Outcome:
+        buffer, experience, layout = self._buffer, self.experience, self.experience.layout
+        row, order = buffer.row, experience.identified.order if experience.auto else layout.history
+        for_nested = buffer.unbroken > 0 and buffer.depth > self._depth_needed()
+        # A learnt state bears a lost sample in its past. A fixed history waits until it is true.
+        exact = buffer.unbroken > layout.history + layout.delay
+        if row is None or not (for_nested if experience.identified.state else exact):
+            self.detector.interrupt()
+            return Outcome.SET_ASIDE
+        outcome = self.detector.test(row, experience.learner.fit(), experience.regressors, order)
+        if outcome is Outcome.LEARN:
+            experience.record(row, True, for_nested)
+        elif outcome is not Outcome.SET_ASIDE:
+            changed = outcome is Outcome.PLANT_CHANGED
+            self.plant_changes += changed
+            experience.clear(self.guard.gain if experience.auto else experience.learner.gain)
+            for kept in self.detector.kept:
+                experience.record(kept, True, False)
+            self.guard.drop_finding(changed)
+            self._restart()
+            self._clock = 0
+        return outcome
+
+    def _depth_needed(self) -> int:
+        """Return the samples that a row's past must hold for the longer models to take it."""
+        experience, longest = self.experience, self._buffer.layout
+        known = experience.identified.checked or not experience.auto
+        order = experience.identified.order + 2 if known else longest.history
+        return min(order, longest.history) + longest.delay
+
+    def _step(self) -> None:
+        experience, guard, s = self.experience, self.guard, self._settings
+        learner = experience.learner
+        learner.step()
+        if guard.first_gain is None and (not s.guard or s.warmup_samples is not None):
+            # The warm-up is taken literally. A step that failed spaces out its own searches.
+            if not learner.problem:
+                with suppress(StabilizationError):
+                    learner.solve()
+                    guard.use(experience.proposal().on_history(learner.gain))
+        elif not s.guard:
+            guard.use(experience.proposal().on_history(learner.gain))
+        self._catch_up()
 
     def _catch_up(self) -> None:
         """Start Algorithm 1 again from offline DeePO, if its steps have fallen behind the data.
@@ -153,22 +200,83 @@ class Adaptation:
         Early data can lead the learner far astray, and on a badly scaled plant the gradient
         takes very long to return. Looking only as the steps double makes the cost vanish.
         """
+        learner = self.experience.learner
         self._steps += 1
         if self._steps == self._next_catch_up:
             self._next_catch_up *= 2
-            if self.learner.step_size == "auto" and self._is_slow():
-                self.learner.solve()
+            self.is_slow = learner.direction == "gradient" and learner.shortfall() > _SLOW
+            if self.is_slow and self._settings.guard and learner.step_size == "auto":
+                learner.solve()
+                self.is_slow = False
 
-    def _is_slow(self) -> bool:
-        return self.learner.direction == "gradient" and self.learner.shortfall() > _SLOW
+    def _restart(self) -> None:
+        self._schedule.cancel()
+        self._steps, self._next_catch_up, self.is_slow = 0, _FIRST_CATCH_UP, False
+        self._until_identification = self._until_review = 0
 
-    def _solve_first_gain(self) -> None:
-        learner = self.learner
-        # A step costs little when it fails, and spaces out its searches for a stabilising gain.
-        learner.step()
-        if learner.problem:
-            return
-        with suppress(StabilizationError):
-            learner.solve()
-            if not (self._guarded and self._patient) or self.guard.beats_open_loop(learner.gain):
-                self.guard.start_from(learner.gain)
+    def _start_job(self) -> None:
+        experience = self.experience
+        # A few more samples may show that a mode can be moved after all; many more will not.
+        hopeless = self.guard.hold is Hold.UNCONTROLLABLE and self._clock > 10 * _SOONEST
+        urgent = self.guard.state is State.RECOVERING and not hopeless
+        rows = len(experience.waiting)
+        if rows >= self._until_identification and self._clock >= _SOONEST:
+            size = min(experience.nested.layout.signals, (experience.nested.count + rows) / 3)
+            delay = 1 if urgent else _delay(size)
+            self._schedule.start(
+                delay, partial(self._take_model, rows), identify, *self._identification()
+            )
+        elif (urgent or self.samples >= self._until_review) and (request := self._request()):
+            own = experience.identified.model is None
+            wait = self._wait(_NEW_DATA_TO_REVIEW) if own else _LATEST
+            self._until_review = self.samples + max(wait, request.model.layout.columns)
+            delay = 1 if urgent else _delay(request.model.layout.columns)
+            self._schedule.start(delay, partial(self._take_finding, request.gain), review, request)
+
+    def _identification(self) -> tuple[Any, ...]:
+        """Return the arguments of `identify`."""
+        experience = self.experience
+        if experience.auto:
+            in_use = experience.layout.with_columns(self.guard.gain.shape[1]).history
+            return experience.nested, experience.waiting[:], in_use, experience.weights, None
+        history = experience.layout.history
+        return experience.nested, experience.waiting[:], history, None, experience.inherited
+
+    def _request(self) -> Request | None:
+        experience, s = self.experience, self._settings
+        fit, model = experience.learner.fit(), experience.model()
+        if not (
+            self.warm and fit.excited and model.fit.excited and min(fit.dof, model.fit.dof) >= 1
+        ):
+            return None
+        samples, checked = max(fit.dof, self._clock), experience.identified.checked
+        request = self.guard.request(
+            model, checked, experience.proposal(), samples, s.max_sensitivity
+        )
+        return replace(request, may_change=s.guard, with_costs=experience.auto)
+
+    def _take_model(self, rows: int, result: tuple[NestedArx, Identified] | None) -> None:
+        experience = self.experience
+        old = experience.identified
+        if result is None:
+            experience.clear(self.guard.gain)
+        else:
+            experience.adopt(result[0], rows, result[1])
+        self._until_identification = self._wait(_NEW_DATA_TO_IDENTIFY)
+        if old.model or experience.identified.model:
+            # The new model is reviewed once, when the learner has made some steps on it.
+            self._until_review = self.samples + _SETTLING
+            soonest = len(experience.waiting) + _SETTLING + 1
+            self._until_identification = max(self._until_identification, soonest)
+
+    def _take_finding(self, gain: Array, finding: Finding | None) -> None:
+        if finding is not None and (gain is self.guard.gain or not self._settings.guard):
+            self.guard.conclude(finding)
+
+    def _wait(self, share: float) -> int:
+        count = self.experience.learner.data.count
+        return min(max(int(share * count), _SOONEST), _LATEST)
+
+
+def _delay(regressors: float) -> int:
+    return 1 + math.ceil(regressors / _REGRESSORS_PER_SAMPLE)

@@ -8,19 +8,25 @@ import json
 import os
 import reprlib
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from deepo_ros.core.algorithm.covariance import triangle
 from deepo_ros.core.errors import CheckpointError
 from deepo_ros.core.model.augmented_state import AugmentedState
+from deepo_ros.core.model.nested import by_age
+from deepo_ros.core.settings.parameters import MAX_LAGS
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import LARGEST
 
 FORMAT = "deepo_ros checkpoint"
-VERSION = 1
-_MOST_BYTES = 1 << 30
+VERSION = 2
+# The longest window of the widest rows takes 2 GB.
+_MOST_BYTES = 4 << 30
+_MOST_BLOCKS = 64
 
 
 def identity(settings: Settings, signals: list[str] | None) -> dict[str, Any]:
@@ -44,7 +50,7 @@ def write(path: str | os.PathLike[str], snapshot: dict[str, Any]) -> None:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with open(draft, "x", encoding="utf-8") as file:
-            json.dump(content, file, default=list, allow_nan=False)
+            file.writelines(_encoded(content))
             file.write("\n")
             file.flush()
             os.fsync(file.fileno())
@@ -56,21 +62,34 @@ def write(path: str | os.PathLike[str], snapshot: dict[str, Any]) -> None:
             draft.unlink()
 
 
-def read(path: Path, like: dict[str, Any]) -> dict[str, Any] | None:
-    """Return the snapshot at `path`, or None if there is no file.
+def _encoded(value: Any) -> Iterator[str]:
+    """Yield JSON a row at a time, which is quick and needs little memory."""
+    if isinstance(value, dict):
+        for k, (key, entry) in enumerate(value.items()):
+            yield f"{', ' if k else '{'}{json.dumps(key)}: "
+            yield from _encoded(entry)
+        yield "}"
+    elif isinstance(value, list | np.ndarray) and len(value) and not np.isscalar(value[0]):
+        for k, entry in enumerate(value):
+            yield ", " if k else "["
+            yield from _encoded(entry)
+        yield "]"
+    else:
+        yield json.dumps(value, default=lambda array: array.tolist(), allow_nan=False)
 
-    `like` is a snapshot of the controller that is to resume, and gives every entry's shape.
-    """
+
+def read(path: Path, settings: Settings, signals: list[str] | None) -> dict[str, Any] | None:
+    """Return the snapshot at `path` in the present version, or None if there is no file."""
     try:
         if not path.exists():
             return None
         if not path.is_file() or path.stat().st_size > _MOST_BYTES:
-            raise ValueError("it is not a file of at most 1 GiB")
+            raise ValueError("it is not a file of at most 4 GiB")
         try:
             content = json.loads(path.read_bytes())
         except (ValueError, RecursionError) as error:
             raise ValueError(f"it is damaged, or not JSON ({error})") from None
-        return _snapshot(content, like)
+        return _snapshot(content, settings, signals)
     except (OSError, ValueError) as error:
         raise CheckpointError(
             f"cannot resume from the checkpoint {path}: {error}. The file is untouched; "
@@ -78,25 +97,84 @@ def read(path: Path, like: dict[str, Any]) -> dict[str, Any] | None:
         ) from None
 
 
-def _snapshot(content: Any, like: dict[str, Any]) -> dict[str, Any]:
+def _snapshot(content: Any, settings: Settings, signals: list[str] | None) -> dict[str, Any]:
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise ValueError(f"it is not a {FORMAT}")
-    if content.get("version") != VERSION:
-        version = reprlib.repr(content.get("version"))
-        raise ValueError(f"it has version {version}, and this release reads version {VERSION}")
-    _compare(_entry(content, "controller"), like["controller"])
-    shape = like["gain"].shape
+    version = content.get("version")
+    if version not in (1, VERSION):
+        raise ValueError(
+            f"it has version {reprlib.repr(version)}, and this release reads 1 to {VERSION}"
+        )
+    _compare(_entry(content, "controller"), identity(settings, signals))
+    layout, centred = AugmentedState.of(settings), settings.learn_offset
+    auto = settings.history == "auto"
+    if version == 1:
+        content = _migrated(content, layout, centred)
+    witness, inherited = (
+        _nested(_entry(content, name), layout, centred) for name in ("witness", "inherited_witness")
+    )
+    most = witness["history"] if auto and witness else layout.history
+    gains = {
+        name: _gain(content, name, layout, most)
+        for name in ("gain", "learner_gain", "trusted_gain")
+    }
     no_first_gain = _entry(content, "first_gain") is None
+    data = _entry(content, "data")
     return {
         "controller": content["controller"],
-        "origin": _numbers(content, "origin", like["origin"].shape),
+        "origin": _numbers(content, "origin", (layout.n + layout.m,)),
         "probing_faded": min(_amount(content, "probing_faded"), 1.0),
-        "gain": _numbers(content, "gain", shape),
-        "learner_gain": _numbers(content, "learner_gain", shape),
-        "first_gain": None if no_first_gain else _numbers(content, "first_gain", shape),
+        **gains,
+        "first_gain": None if no_first_gain else _gain(content, "first_gain", layout, most),
+        "caution": max(_amount(content, "caution"), 1.0),
         "samples": int(_amount(content, "samples")),
-        "data": _covariances(_entry(content, "data"), like["data"]),
-        "witness": _covariances(_entry(content, "witness"), like["witness"]),
+        "data": None if auto and data is None else _covariances(data, _width(layout, centred)),
+        "witness": witness,
+        "inherited_witness": inherited,
+    }
+
+
+def _migrated(content: dict[str, Any], layout: AugmentedState, centred: bool) -> dict[str, Any]:
+    """Return a file of version 1 as one of version 2.
+
+    Its longer model has the learner's own regressors first, and then one or two older samples.
+    Those are already in order of age.
+    """
+    history = layout.history + (2 if layout.n + layout.m <= 40 else 1)
+    size = _width(layout.with_history(history), centred)
+    block = _covariances(_entry(content, "witness"), size)
+    own = by_age(layout, centred)[: -layout.n]
+    block["factor"] = triangle(block["factor"][:, np.r_[own, len(own) : size]])
+    inherited = {"history": history, "blocks": [{**block, "rows": block["weight"]}], "waiting": []}
+    added = {"trusted_gain": _entry(content, "gain"), "caution": 1, "inherited_witness": inherited}
+    return {**content, **added, "witness": None}
+
+
+def _width(layout: AugmentedState, centred: bool) -> int:
+    return centred + layout.signals + layout.m + layout.n
+
+
+def _gain(content: Any, name: str, layout: AugmentedState, most_history: int) -> Any:
+    rows = _entry(content, name)
+    if isinstance(rows, list) and rows and isinstance(rows[0], list):
+        history = layout.with_columns(len(rows[0])).history
+        layout = layout.with_history(min(max(history, layout.history), most_history))
+    return _numbers(content, name, (layout.m, layout.columns))
+
+
+def _nested(saved: Any, layout: AugmentedState, centred: bool) -> dict[str, Any] | None:
+    if saved is None:
+        return None
+    history, blocks = int(_amount(saved, "history")), _entry(saved, "blocks")
+    if not layout.history < history <= MAX_LAGS + 2:
+        raise ValueError(f"it is damaged: the longer model's history is {history}")
+    if not isinstance(blocks, list) or len(blocks) > _MOST_BLOCKS:
+        raise ValueError("it is damaged: blocks is not a short list")
+    size = _width(layout.with_history(history), centred)
+    return {
+        "history": history,
+        "blocks": [{**_covariances(b, size), "rows": int(_amount(b, "rows"))} for b in blocks],
+        "waiting": _rows(saved, "waiting", size),
     }
 
 
@@ -111,16 +189,22 @@ def _compare(saved: Any, ours: dict[str, Any]) -> None:
             raise ValueError(f"it has {name} {str(theirs)[:300]}, and this controller {value}")
 
 
-def _covariances(saved: Any, like: dict[str, Any]) -> dict[str, Any]:
-    size = len(like["factor"])
+def _covariances(saved: Any, size: int) -> dict[str, Any]:
     factor = _numbers(saved, "factor", (size, size))
     weight, squared = _amount(saved, "weight"), _amount(saved, "weight_squared")
-    rows = _entry(saved, "window")
     if np.tril(factor, -1).any() or not weight * 1e-12 <= squared <= weight * (1 + 1e-9):
         raise ValueError("it is damaged: its factor and weights are not those of any data")
-    if rows != []:
-        rows = _numbers(saved, "window", (len(rows) if isinstance(rows, list) else 0, size))
-    return {"factor": factor, "weight": weight, "weight_squared": squared, "window": rows}
+    window = _rows(saved, "window", size)
+    return {"factor": factor, "weight": weight, "weight_squared": squared, "window": window}
+
+
+def _rows(parent: Any, name: str, size: int) -> Any:
+    rows = _entry(parent, name)
+    return (
+        rows
+        if rows == []
+        else _numbers(parent, name, (len(rows) if isinstance(rows, list) else 0, size))
+    )
 
 
 def _entry(parent: Any, name: str) -> Any:

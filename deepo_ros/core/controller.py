@@ -1,6 +1,5 @@
 """`Controller`: everything that the node does, less ROS."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,17 +9,16 @@ from deepo_ros.core import checkpoint
 from deepo_ros.core.adaptation import Adaptation
 from deepo_ros.core.errors import CheckpointError, SampleError
 from deepo_ros.core.model.augmented_state import AugmentedState
+from deepo_ros.core.model.nested import longest_history
 from deepo_ros.core.probing import Probing
 from deepo_ros.core.regulator import Regulator
-from deepo_ros.core.safety.guard import Hold
-from deepo_ros.core.safety.outliers import Verdict
+from deepo_ros.core.safety.outliers import Outcome
 from deepo_ros.core.samples import read_sample, read_samples
+from deepo_ros.core.schedule import Schedule
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import Array
-from deepo_ros.core.status import Status
-
-_ROWS_AT_ONCE = 4096
-_BEYOND = "an error is beyond state_max, so the initial gain is in use and nothing is learnt"
+from deepo_ros.core.status import Status, report
+from deepo_ros.core.workers import ChildProcess
 
 
 class Controller:
@@ -31,6 +29,8 @@ class Controller:
     Args:
         signals: names for the states and then the commands. A checkpoint that names others is
             refused.
+        real_time: run the guard's reviews in a child process, and never wait for one. Otherwise
+            they run on a thread, a late one is waited for, and a seeded run is repeatable.
         **parameters: the control parameters, of which state_dim, input_dim and probing_std are
             required. docs/parameters.md lists them.
 
@@ -40,21 +40,27 @@ class Controller:
 
     _acted: bool
     _beyond: bool
-    # The last `act` ended an interval that `learn` has not dealt with; and its transition, if
-    # it may be learnt from.
+    # The last `act` ended an interval that `learn` has not dealt with, and was within state_max.
     _pending: bool
-    _transition: Array | None
+    _learnable: bool
 
-    def __init__(self, *, signals: Sequence[str] | None = None, **parameters: Any) -> None:
+    def __init__(
+        self, *, signals: Sequence[str] | None = None, real_time: bool = False, **parameters: Any
+    ) -> None:
         self._settings = s = Settings.read(parameters)
-        self._layout = AugmentedState.of(s)
         self._signals = None if signals is None else [str(name) for name in signals]
-        self._regulator = Regulator(self._layout, s)
+        saved = checkpoint.read(s.checkpoint, s, self._signals) if s.checkpoint else None
+        self._longest = _longest_layout(s, saved)
+        self._regulator = Regulator(self._longest, s)
         self._probing = Probing(s)
+        self._schedule = Schedule(ChildProcess() if real_time else None)
         self.reset()
         self.recapture()
-        if s.checkpoint is not None:
-            self._resume(checkpoint.read(s.checkpoint, self.snapshot()))
+        if saved is not None:
+            self._signals = self._signals or saved["controller"]["signals"]
+            self._regulator.set_origin(saved["origin"])
+            self._probing.set_faded(saved["probing_faded"])
+            self._adaptation.restore(saved)
 
     @property
     def settings(self) -> Settings:
@@ -84,40 +90,40 @@ class Controller:
         if self._pending:
             self._pass_over()
         try:
-            x = read_sample("the state", x, self._layout.n)
+            x = read_sample("the state", x, self._longest.n)
         except SampleError:
             regulator.lose_sample()
             self._pass_over()
             raise
         if self._to_capture:
             self._capture(x)
-        self._transition = regulator.measure(x)
+        self._adaptation.follow(*regulator.measure(x))
         self._pending, self._acted = self._acted, True
         was_beyond = self._beyond
         self._beyond = limit is not None and bool((np.abs(regulator.error) > limit).any())
-        if was_beyond or self._beyond:
-            self._transition = None
+        self._learnable = not (was_beyond or self._beyond)
         return regulator.command(self._in_use(), 0.0 if self._beyond else self._probing.draw())
 
     def learn(self) -> None:
         """Make one update from the transition that ended at the last `act`."""
         if not self._pending:
             return
-        if self._transition is None or not self._settings.learning:
+        if not (self._learnable and self._settings.learning):
             self._pass_over()
             return
         self._pending = False
-        adaptation, old = self._adaptation, self._adaptation.gain
-        verdict = adaptation.learn(self._transition)
-        if verdict is Verdict.SET_ASIDE:
+        adaptation, guard = self._adaptation, self._adaptation.guard
+        old = guard.gain
+        if self._settings.guard:
+            guard.watch(self._regulator.sample, self._regulator.z)
+        outcome = adaptation.learn()
+        if outcome is Outcome.SET_ASIDE:
             self._skipped += 1
-        elif verdict is Verdict.PLANT_CHANGED:
+        elif outcome is Outcome.PLANT_CHANGED:
             self._probing.set_faded(1.0)
         elif adaptation.warm:
             self._probing.fade()
-        if adaptation.gain is not old:
-            self._gain_changes += 1
-            self._regulator.hand_over(old, adaptation.gain)
+        self._gain_changes += guard.gain is not old
 
     def skip(self, missed: int = 0) -> None:
         """Say that the coming sample is not one period after the last; `missed` were lost.
@@ -129,9 +135,10 @@ class Controller:
     def pause(self, applied: Any) -> None:
         """Say that control was interrupted, and the plant was given `applied` instead.
 
-        The history starts afresh at the coming sample, and the rate limit from `applied`.
+        The history and the integrators start afresh at the coming sample, and the rate limit
+        from `applied`.
         """
-        self._regulator.pause(read_sample("the applied command", applied, self._layout.m).copy())
+        self._regulator.pause(read_sample("the applied command", applied, self._longest.m).copy())
 
     def recapture(self) -> None:
         """Take the reference of the `capture_reference` states from the coming sample.
@@ -145,56 +152,40 @@ class Controller:
 
         commands[t] is the answer to states[t]; one for the last state may be left out.
         """
-        layout = self._layout
+        layout = self._longest
         states = read_samples("states", states, layout.n)
         commands = read_samples("commands", commands, layout.m)
         if len(states) - len(commands) not in (0, 1):
             raise SampleError(f"{len(states)} states cannot go with {len(commands)} commands")
-        overlap = layout.history + layout.delay + 1
-        for start in range(0, len(states) - overlap, _ROWS_AT_ONCE):
-            part = slice(start, start + _ROWS_AT_ONCE + overlap)
-            self._adaptation.observe(self._regulator.transitions(states[part], commands[part]))
+        self._adaptation.observe(*self._regulator.from_origin(states, commands))
 
     def configure(self, **changes: Any) -> None:
         """Change live parameters: all of them, or none and raise DeePOError."""
         self._settings = s = self._settings.changed(changes)
-        self._regulator.configure(s)
+        self._adaptation.guard.probation.move_origin(self._regulator.configure(s))
         self._probing.configure(s)
         self._adaptation.configure(s)
 
     def reset(self) -> None:
-        """Go back to the initial gain, with no data."""
-        self._adaptation = Adaptation(self._layout, self._settings)
+        """Go back to the initial gain, with no data. A load that integrators hold stays held."""
+        self._adaptation = Adaptation(self._longest, self._settings, self._schedule)
         self._regulator.set_origin()
-        self._regulator.clear_integrators()
-        self._regulator.skip(0)
         self._probing.set_faded(1.0)
-        self._transition = None
-        self._pending = self._acted = self._beyond = False
+        self._pending = self._acted = self._beyond = self._learnable = False
         self._skipped = self._gain_changes = 0
 
     def status(self) -> Status:
-        """Report on the learning. This costs a few steps, so do not call it at each."""
-        adaptation = self._adaptation
-        learner, fit = adaptation.learner, adaptation.learner.fit()
-        phase = self._phase()
-        with np.errstate(all="ignore"):
-            advice = {"fallback": _BEYOND, "frozen": ""}.get(phase)
-            return Status(
-                phase=phase,
-                advice=adaptation.advice() if advice is None else advice,
-                cost=learner.cost(self._in_use()),
-                learner_cost=learner.cost(learner.gain),
-                excitation=fit.excitation(),
-                noise_level=math.sqrt(fit.noise_variance().mean()) if fit.dof >= 1 else math.nan,
-                probing_std=0.0 if self._beyond else float(self._probing.level.max()),
-                white_residuals=adaptation.guard.white,
-                samples_learnt=adaptation.samples,
-                samples_skipped=self._skipped,
-                outliers=adaptation.screen.outliers,
-                plant_changes=adaptation.plant_changes,
-                gain_changes=self._gain_changes,
-            )
+        """Report on the learning. This costs about as much as a step or two."""
+        return report(
+            self._adaptation,
+            self._settings,
+            self._in_use(),
+            self._signals,
+            beyond=self._beyond,
+            probing_std=0.0 if self._beyond else float(self._probing.level.max()),
+            samples_skipped=self._skipped,
+            gain_changes=self._gain_changes,
+        )
 
     def snapshot(self) -> dict[str, Any]:
         """Return all that was learnt, cheaply, so that another thread can write it."""
@@ -211,13 +202,6 @@ class Controller:
             raise CheckpointError("there is no file to save to: set the checkpoint parameter")
         checkpoint.write(self._settings.checkpoint, self.snapshot())
 
-    def _resume(self, snapshot: dict[str, Any] | None) -> None:
-        if snapshot is not None:
-            self._signals = self._signals or snapshot["controller"]["signals"]
-            self._regulator.set_origin(snapshot["origin"])
-            self._probing.set_faded(snapshot["probing_faded"])
-            self._adaptation.restore(snapshot)
-
     def _capture(self, x: Array) -> None:
         reference = self._settings.reference.copy()
         reference[self._to_capture] = x[self._to_capture]
@@ -225,23 +209,22 @@ class Controller:
         self.configure(reference=reference)
 
     def _in_use(self) -> Array:
-        guard = self._adaptation.guard
-        return guard.first_gain if self._beyond and guard.first_gain is not None else guard.gain
+        # A gain solved from the warm-up is no fallback: the later ones rest on more data.
+        fallback = self._settings.initial_gain
+        return fallback if self._beyond and fallback is not None else self._adaptation.guard.gain
 
     def _pass_over(self) -> None:
         self._pending = False
         self._skipped += 1
-        self._adaptation.interrupt()
+        self._adaptation.detector.interrupt()
 
-    def _phase(self) -> str:
-        adaptation = self._adaptation
-        if self._beyond:
-            return "fallback"
-        if not self._settings.learning:
-            return "frozen"
-        if not adaptation.warm or adaptation.guard.first_gain is None:
-            return "warmup"
-        if not adaptation.learner.fit().excited:
-            return "holding"
-        phases = {Hold.NONE: "learning", Hold.UNSTABLE: "recovering"}
-        return phases.get(adaptation.guard.hold, "holding")
+
+def _longest_layout(settings: Settings, saved: dict[str, Any] | None) -> AugmentedState:
+    """Return the longest history that a model may have, which holds any gain that was given."""
+    layout = AugmentedState.of(settings)
+    history = longest_history(layout)
+    if settings.initial_gain is not None:
+        history = max(history, layout.with_columns(settings.initial_gain.shape[1]).history)
+    if saved and saved["witness"]:
+        history = max(history, saved["witness"]["history"])
+    return layout.with_history(history)

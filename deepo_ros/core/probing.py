@@ -1,5 +1,7 @@
 """Gaussian probing noise that may fade to a floor."""
 
+import math
+
 import numpy as np
 
 from deepo_ros.core.settings.validated import Settings
@@ -7,6 +9,10 @@ from deepo_ros.core.settings.values import Array
 
 # Mixed into the seed, so that a simulated plant with the same seed draws other numbers.
 _STREAM = 0x70726F62
+# White noise has little of its power at the low frequencies where a loop works. With `history:
+# auto`, this share of the variance goes through a first-order filter with this pole.
+_SLOW_SHARE = 0.64
+_POLE = 0.9
 
 
 class Probing:
@@ -16,6 +22,7 @@ class Probing:
         seed = settings.seed
         self._random = np.random.default_rng(None if seed is None else [seed, _STREAM])
         self._settings = settings
+        self._slow = np.zeros(settings.input_dim) if settings.history == "auto" else None
         self.set_faded(1.0)
 
     def configure(self, settings: Settings) -> None:
@@ -39,4 +46,8 @@ class Probing:
 
     def draw(self) -> Array:
         """Return the noise for one command."""
-        return self.level * self._random.standard_normal(len(self.level))
+        if self._slow is None:
+            return self.level * self._random.standard_normal(len(self.level))
+        white, drive = self._random.standard_normal((2, len(self.level)))
+        self._slow = _POLE * self._slow + math.sqrt(_SLOW_SHARE * (1 - _POLE**2)) * drive
+        return self.level * (self._slow + math.sqrt(1 - _SLOW_SHARE) * white)

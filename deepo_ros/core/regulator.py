@@ -1,51 +1,68 @@
 """From a measurement to a command: errors, history, integrators and limits. Nothing is learnt."""
 
 import math
+import sys
 
 import numpy as np
 
 from deepo_ros.core.errors import SampleError
 from deepo_ros.core.model.augmented_state import AugmentedState
+from deepo_ros.core.model.lags import turn_history
+from deepo_ros.core.safety.windup import StallDetector
 from deepo_ros.core.samples import is_usable
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import Array
+
+# After a switch of gain, the step that the command would make shrinks by this at each sample.
+_BUMP_DECAY = 0.8
+# The steady command and errors are means over about this many samples.
+_STEADY_SAMPLES = 50
 
 
 class Regulator:
     """Computes u = trim + K z + probing within the limits, and keeps the past that z holds.
 
-    z is measured from the present reference and trim, all of it, so a new reference moves the
-    whole history at once and looks like no motion. Transitions are measured from `origin`, the
-    operating point [reference, trim] at which the data began, so they describe one plant
-    wherever the reference goes.
+    z has the longest history that a gain may have. It is measured from the present reference and
+    trim, all of it, so a new reference moves the whole history at once and looks like no motion.
+    Data is measured from `origin`, the operating point [reference, trim] at which it began, so it
+    describes one plant wherever the reference goes.
+
+    Attributes:
+        z: the augmented state.
+        sample: [the last command less the trim, the error that followed].
     """
 
-    # True periods in a row up to the newest sample, and samples lost just before the coming one.
-    _unbroken: int
-    _missed: int
+    # The samples lost just before the coming one; None if it comes on time.
+    _missed: int | None
 
     def __init__(self, layout: AugmentedState, settings: Settings) -> None:
         self._layout = layout
         self._settings = settings
         self._angles = list(settings.angle_states or ())
         self._integrated = list(layout.integrators)
-        self._z = np.zeros(layout.columns)
-        self._integrating = np.zeros(len(layout.integrators))
+        self.z = np.zeros(layout.columns)
+        self.sample = np.zeros(layout.m + layout.n)
+        self._gain: Array | None = None
+        self._K = np.zeros((layout.m, layout.columns))
+        self._stall = StallDetector(layout.m, len(layout.integrators))
         self.pause(settings.command_trim)
         self.set_origin(self._operating_point(settings))
 
     @property
     def error(self) -> Array:
         """The newest measurement less the reference."""
-        return self._z[: self._layout.n]
+        return self.z[: self._layout.n]
 
-    def configure(self, settings: Settings) -> None:
-        """Take new limits, reference and trim."""
+    def configure(self, settings: Settings) -> Array:
+        """Take new limits, reference and trim. Return what that takes from the signals of z."""
         layout = self._layout
         move = self._between(self._operating_point(self._settings), settings)
-        self._z[: layout.signals] -= layout.spread(move[: layout.n], move[layout.n :])
+        spread = layout.spread(move[: layout.n], move[layout.n :])
+        self.z[: layout.signals] -= spread
+        self._steady[: layout.m] -= move[layout.n :]
         self._settings = settings
         self._place(self._moved + move)
+        return spread
 
     @property
     def origin(self) -> Array:
@@ -59,83 +76,98 @@ class Regulator:
 
     def skip(self, missed: int) -> None:
         """The coming sample is not one period after the last; `missed` were lost between."""
-        self._unbroken = -1
-        self._missed = max(self._missed, missed)
+        self._missed = max(self._missed or 0, missed)
 
     def lose_sample(self) -> None:
         """This period's sample was unusable."""
-        self.skip(self._missed + 1)
+        self.skip((self._missed or 0) + 1)
 
     def pause(self, applied: Array) -> None:
-        """The plant has been under `applied` for an unknown time."""
-        self._command = applied
-        self._started = False
-        self._unbroken = -1
-        self._missed = 0
+        """The plant has been under `applied` for an unknown time. The integrators start from 0."""
+        layout = self._layout
+        self._command, self._started, self._missed = applied, False, None
+        self.z[layout.signals :] = 0
+        self._integrating = np.zeros(len(layout.integrators), dtype=bool)
+        self._held, self._bump = np.zeros((2, layout.m))
+        self._steady = np.zeros(layout.m + layout.n)
+        self._gain = None
+        self._stall.restart()
 
-    def clear_integrators(self) -> None:
-        """Set the integrators to zero."""
-        self._z[self._layout.signals :] = 0
+    def measure(self, x: Array) -> tuple[Array, int | None]:
+        """Take the next state.
 
-    def hand_over(self, old: Array, new: Array) -> None:
-        """Set the integrators so that they add as much under the new gain as under the old."""
-        if self._integrated:
-            part = slice(self._layout.signals, None)
-            held = (old[:, part] - new[:, part]).dot(self._z[part])
-            self._z[part] += np.linalg.lstsq(new[:, part], held, rcond=1e-9)[0]
-
-    def measure(self, x: Array) -> Array | None:
-        """Take the next state. Return the transition that it ends, if that is a true one."""
+        Returns `sample` as measured from the origin, and the number of samples that were lost
+        before it: None if it came on time, and a very large one after a pause.
+        """
         layout, s = self._layout, self._settings
         error = x - s.reference
         command = self._command - s.command_trim
         if self._angles:
-            self._wrap(error)
+            error[self._angles] = _wrapped(error[self._angles])
+            turn_history(self.z[: layout.errors].reshape(-1, layout.n), error, self._angles)
+        self.sample = sample = np.concatenate((command, error))
+        missed, self._missed = self._missed, None
         if not self._started:
-            self._z[: layout.signals] = layout.spread(error, command)
-            self._started, self._unbroken, self._missed = True, 0, 0
-            return None
-        if self._missed:
-            self._fill_in(command, error)
-        transition = np.concatenate((self._z, command, error))
-        self._z = transition[layout.shift]
-        if self._integrated:
-            self._z[layout.signals :] += transition[self._integrated] * self._integrating
-            transition = np.delete(transition, slice(layout.signals, layout.columns))
-        self._unbroken += 1
-        if self._unbroken <= layout.history + layout.delay:
-            return None
-        return transition if self._offset is None else transition + self._offset
+            self.z[: layout.signals] = layout.spread(error, command)
+            self._started, missed = True, sys.maxsize
+        else:
+            if self._integrated:
+                self.z[layout.signals :] += self.z[self._integrated] * self._integrating
+                self._steady += (sample - self._steady) / _STEADY_SAMPLES
+            if missed:
+                self._fill_in(command, error, missed)
+            self.z = np.concatenate((self.z, sample))[layout.shift]
+        return sample if self._offset is None else sample + self._offset, missed
 
-    def command(self, K: Array, probing: Array | float) -> Array:
-        """Return the command for the state last measured."""
-        feedback = K.dot(self._z) + self._settings.command_trim
+    def command(self, gain: Array, probing: Array | float) -> Array:
+        """Return the command for the state last measured. `gain` may have any history."""
+        if gain is not self._gain:
+            self._switch(gain)
+        K, s = self._K, self._settings
+        feedback = K.dot(self.z) + s.command_trim
+        if self._integrated:
+            feedback += self._held + self._bump
+            self._bump *= _BUMP_DECAY
         u = self._limited(feedback + probing)
         if not is_usable(u):
-            self.pause(self._settings.command_trim)
-            self.clear_integrators()
+            self.pause(s.command_trim)
             raise SampleError("the command for this state overflows: the loop has diverged")
         if self._integrated:
-            # An integrator rests while it would push further into a limit, or has no gain.
-            gain = K[:, self._layout.signals :]
-            push = (feedback - self._limited(feedback)).dot(gain) * self._z[self._integrated]
-            self._integrating = (push <= 0) & gain.any(axis=0)
+            # Anti-windup: an integrator rests while it would push further into a limit, has no
+            # gain, or is seen to have no effect.
+            errors, integral = self.z[self._integrated], K[:, self._layout.signals :]
+            push = (feedback - self._limited(feedback)).dot(integral) * errors
+            self._stall.watch(u, errors, s.probing_std)
+            self._integrating = (push <= 0) & integral.any(axis=0) & self._stall.moving
         self._command = u
         return u.copy()
 
-    def transitions(self, states: Array, commands: Array) -> Array:
-        """Return the transitions of one unbroken run, as `measure` would give them."""
-        layout, origin = self._layout, self.origin
-        errors, commands = states - origin[: layout.n], commands - origin[layout.n :]
+    def from_origin(self, states: Array, commands: Array) -> tuple[Array, Array]:
+        """Return the errors and commands of one unbroken run, as `measure` would give them."""
+        n, origin = self._layout.n, self.origin
+        errors, commands = states - origin[:n], commands - origin[n:]
         if self._angles:
             errors[:, self._angles] = np.unwrap(_wrapped(errors[:, self._angles]), axis=0)
-        first = layout.history + layout.delay
-        now = np.arange(first, len(states) - 1)
-        return np.hstack(
-            [errors[now - lag] for lag in range(layout.history + 1)]
-            + [commands[now - lag] for lag in range(1, first + 1)]
-            + [commands[now], errors[now + 1]]
-        )
+        return errors, commands
+
+    def _switch(self, gain: Array) -> None:
+        """Change the gain. With integrators, this is a bumpless transfer.
+
+        They are set so that the new gain gives the same steady command as the old, and what it
+        has no integrator for is held as a constant. The rest of the step fades in a few samples.
+        """
+        layout, old, new = self._layout, self._K, self._layout.widened(gain)
+        if self._integrated and self._gain is not None:
+            part, before = slice(layout.signals, None), old.dot(self.z) + self._held
+            errors = self._steady[layout.m :].copy()
+            errors[self._integrated] = 0.0
+            steady = np.r_[layout.spread(errors, self._steady[: layout.m]), self.z[part]]
+            missing = (old - new).dot(steady) + self._held
+            change = np.linalg.lstsq(new[:, part], missing, rcond=1e-9)[0]
+            self.z[part] += change
+            self._held = missing - new[:, part].dot(change)
+            self._bump += before - new.dot(self.z) - self._held
+        self._gain, self._K = gain, new
 
     def _limited(self, u: Array) -> Array:
         s = self._settings
@@ -148,27 +180,15 @@ class Regulator:
             u = np.maximum(u, s.command_min)
         return u
 
-    def _wrap(self, error: Array) -> None:
-        """Wrap the angles of a new error, and turn the history to the same side of ±pi."""
-        angles, layout = self._angles, self._layout
-        error[angles] = _wrapped(error[angles])
-        turns = np.rint((error[angles] - self._z[angles]) / math.tau)
-        if turns.any():
-            self._z[: layout.errors].reshape(-1, layout.n)[:, angles] += math.tau * turns
-
-    def _fill_in(self, command: Array, error: Array) -> None:
+    def _fill_in(self, command: Array, error: Array, missed: int) -> None:
         """Interpolate lost samples, so that the history shows no jump in velocity."""
-        layout, missed = self._layout, self._missed
-        slope = (error - self.error) / (missed + 1)
+        layout, slope = self._layout, (error - self.error) / (missed + 1)
         for age in range(min(missed, layout.history + layout.delay), 0, -1):
-            self._z = np.concatenate((self._z, command, error - age * slope))[layout.shift]
-        self._missed = 0
+            self.z = np.concatenate((self.z, command, error - age * slope))[layout.shift]
 
     def _place(self, moved: Array) -> None:
         self._moved = moved
-        error, command = moved[: self._layout.n], moved[self._layout.n :]
-        offset = np.concatenate((self._layout.spread(error, command), command, error))
-        self._offset = offset if offset.any() else None
+        self._offset = np.roll(moved, self._layout.m) if moved.any() else None
 
     def _between(self, start: Array, settings: Settings) -> Array:
         move = self._operating_point(settings) - start

@@ -60,7 +60,17 @@ def test_a_version_1_file_opens_whole(path):
     assert controller.gain.tolist() == stored["gain"] and controller.gain[0, -1] != 0
     assert controller.status().samples_learnt == stored["samples"] == 298
     assert controller.status().noise_level == pytest.approx(0.001, rel=0.3)
-    assert np.array_equal(controller.snapshot()["witness"]["factor"], stored["witness"]["factor"])
+    controller.save()
+    saved = json.loads(path.read_text())
+    for key in ("controller", "origin", "probing_faded", "gain", "learner_gain", "first_gain"):
+        assert saved[key] == stored[key]
+    assert saved["data"]["window"] == stored["data"]["window"]
+    # The longer model's columns are now in order of age, which is the order that these had.
+    old = np.array(stored["witness"]["factor"])
+    new = np.array(saved["inherited_witness"]["blocks"][0]["factor"])
+    assert np.allclose(new.T @ new, old.T @ old, rtol=1e-12, atol=1e-12)
+    resumed = CART.controller(checkpoint=path, **WRITER)
+    assert resumed.status().cost == pytest.approx(controller.status().cost)
 
 
 @pytest.mark.parametrize(
@@ -91,7 +101,7 @@ def test_a_controller_that_names_no_signals_keeps_those_of_the_file(path):
         (lambda text: text[: len(text) // 2], "damaged"),
         (lambda text: "[" * 100_000, "damaged"),
         (lambda text: "{}", "not a deepo_ros checkpoint"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "has version 2"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "has version 3"),
         (lambda text: text.replace('"gain": [[', '"gain": [[NaN, '), "gain is not finite"),
     ],
 )

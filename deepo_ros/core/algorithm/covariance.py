@@ -11,6 +11,7 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.lapack import dtpqrt
 
 from deepo_ros.core.settings.values import Array
@@ -24,6 +25,11 @@ _UNDERFLOW = 1e-100
 def absorb(factor: Array, rows: Array) -> Array:
     """Return the triangular factor of `factor` with `rows` below it."""
     return dtpqrt(0, min(len(factor), 12), factor, rows)[0]
+
+
+def triangle(rows: Array) -> Array:
+    """Return the square upper triangular T with T'T = rows' rows."""
+    return absorb(np.zeros((rows.shape[1],) * 2, order="F"), rows)
 
 
 def column_energy(factor: Array) -> Array:
@@ -84,6 +90,18 @@ class Covariances:
         self.factor = absorb(self.factor * fade[:, None], rows)
         self.weight = kept * self.weight + total
         self.weight_squared = kept * kept * self.weight_squared + squares
+
+    def like(self, factor: Array) -> "Covariances":
+        """Return covariances of as many rows as these, with another factor."""
+        result = Covariances(len(factor) - self.centred, self.centred, self.forgetting)
+        result.factor = factor
+        result.weight, result.weight_squared = self.weight, self.weight_squared
+        return result
+
+    @property
+    def count(self) -> float:
+        """The number of equally weighted rows that would tell as much."""
+        return self.weight**2 / self.weight_squared if self.weight else 0.0
 
     def padded(self, rows: Array) -> Array:
         """Return rows with the leading constant that centring needs."""
@@ -166,6 +184,30 @@ class WindowedCovariances(Covariances):
         super().restore(state)
         self._core.restore(state)
         self._rows.extend(state["window"])
+
+
+class RestFilter:
+    """Leaves out rows whose command has stood still for half the memory.
+
+    At rest or in saturation, such rows would push what is known of the plant out of a finite
+    memory, and bring nothing in its place.
+    """
+
+    def __init__(self) -> None:
+        self._last: list[float] = []
+        self._repeats = 0
+
+    def is_fresh(self, command: list[float], memory: float) -> bool:
+        """Tell whether the next row, which has this command, is to be recorded."""
+        self._repeats = self._repeats + 1 if command == self._last else 0
+        self._last = command
+        return self._repeats <= memory / 2
+
+    def fresh(self, commands: Array, memory: float) -> NDArray[np.bool_]:
+        """Tell the same of many rows."""
+        if memory == math.inf:
+            return np.ones(len(commands), dtype=bool)
+        return np.array([self.is_fresh(command, memory) for command in commands.tolist()], bool)
 
 
 def make_covariances(width: int, centred: bool, forgetting: float, window: int) -> Covariances:

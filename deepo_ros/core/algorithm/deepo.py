@@ -1,10 +1,10 @@
-"""`DeePO`: the paper's learner, behind a door that checks what comes in."""
+"""`DeePO`: the paper's learner, as a public class that validates its arguments."""
 
 from typing import Any
 
 import numpy as np
 
-from deepo_ros.core.algorithm.covariance import make_covariances
+from deepo_ros.core.algorithm.covariance import RestFilter, make_covariances
 from deepo_ros.core.algorithm.learner import TOO_LITTLE_EXCITATION, Learner
 from deepo_ros.core.algorithm.lyapunov import cost_to_go, stable_powers, state_covariance
 from deepo_ros.core.errors import ExcitationError, SampleError, StabilizationError
@@ -64,11 +64,14 @@ class DeePO:
             K = values.matrix(0 if gain is None else gain, m, n)
         data = make_covariances(2 * n + m, s.learn_offset, s.forgetting, s.window)
         self._learner = Learner(AugmentedState(n, m), data, s.Q, s.R, K)
+        self._rest = RestFilter()
         self._learner.step_size, self._learner.direction = s.step_size, s.direction
 
     def observe(self, x: Any, u: Any, x_next: Any) -> None:
         """Record the transition from x under u to x_next, or many, one sample a row."""
-        self._learner.record(self._rows(x, u, x_next))
+        learner, rows = self._learner, self._rows(x, u, x_next)
+        n, m = learner.layout.n, learner.layout.m
+        learner.record(rows[self._rest.fresh(rows[:, -n - m : -n], learner.data.memory)])
 
     def update(self, x: Any, u: Any, x_next: Any) -> Array:
         """Record the transition from x under u to x_next, make one step, and return the gain."""
@@ -129,7 +132,7 @@ class DeePO:
     def gradient(self) -> Array:
         """Return the gradient of J with respect to V (Lemma 2), before projection."""
         learner, V = self._learner, self.V
-        A, B = learner.model(learner.fit())
+        A, B = learner.model().system()
         K, Q, R = learner.gain, learner.Q, learner.R
         U0, X1 = self.Phi[: len(R)], np.hstack([B, A]) @ self.Phi
         powers = stable_powers(X1 @ V)

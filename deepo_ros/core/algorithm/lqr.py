@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from contextlib import suppress
 
 import numpy as np
 from scipy.linalg import solve_discrete_are
@@ -9,6 +10,8 @@ from scipy.linalg import solve_discrete_are
 from deepo_ros.core.algorithm.lyapunov import cost_to_go, stable_powers
 from deepo_ros.core.errors import StabilizationError
 from deepo_ros.core.settings.values import Array
+
+_MOST_DOUBLINGS = 32
 
 
 def spectral_radius(F: Array) -> float:
@@ -22,6 +25,28 @@ def lqr_cost(A: Array, B: Array, Q: Array, R: Array, K: Array) -> float:
     if powers is None:
         return math.inf
     return float(cost_to_go(powers, Q + K.T.dot(R).dot(K)).trace())
+
+
+def doubling_gain(A: Array, B: Array, Q: Array, R: Array) -> Array | None:
+    """Do as `lqr_gain` by the structured doubling algorithm; None if no gain stabilises.
+
+    It is several times faster than scipy's solver, less exact, and safe on any thread.
+    """
+    size, scale = len(A), np.trace(Q) / len(Q) or 1.0
+    for extra in (0.0, 1e-6, 1.0):
+        F, G, P = A, B.dot(np.linalg.solve(R, B.T)), Q + extra * scale * np.eye(size)
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            for _ in range(_MOST_DOUBLINGS):
+                solved = np.linalg.solve(np.eye(size) + G.dot(P), np.hstack([F, G]))
+                rise = F.T.dot(P).dot(solved[:, :size])
+                G, F = G + F.dot(solved[:, size:]).dot(F.T), F.dot(solved[:, :size])
+                G, P = (G + G.T) / 2, P + (rise + rise.T) / 2
+                if not (rise.diagonal() > 1e-9 * P.diagonal()).any():
+                    break
+            K = -np.linalg.solve(R + B.T.dot(P).dot(B), B.T.dot(P).dot(A))
+            if stable_powers(A + B.dot(K)) is not None:
+                return K
+    return None
 
 
 def lqr_gain(A: Array, B: Array, Q: Array, R: Array) -> Array:

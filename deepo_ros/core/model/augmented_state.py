@@ -5,8 +5,8 @@ first), the integrators. Only the next error must be learnt; the rest of the nex
 or a sum of what is known.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,15 +27,19 @@ class AugmentedState:
 
     @classmethod
     def of(cls, settings: Settings) -> "AugmentedState":
-        """Return the layout that these settings ask for."""
+        """Return the one that these settings ask for. `history: auto` starts with no history."""
         s = settings
         integrators = tuple(np.flatnonzero(s.integral_weight).tolist())
-        return cls(s.state_dim, s.input_dim, s.history, s.input_delay, integrators)
+        history = 0 if isinstance(s.history, str) else s.history
+        return cls(s.state_dim, s.input_dim, history, s.input_delay, integrators)
+
+    def with_history(self, history: int) -> "AugmentedState":
+        """Return the same with another history."""
+        return _shared(self.n, self.m, history, self.delay, self.integrators)
 
     def with_columns(self, width: int) -> "AugmentedState":
         """Return the one whose history gives `width` columns. If none does, `columns` differs."""
-        history = self.history + (width - self.columns) // (self.n + self.m)
-        return replace(self, history=max(history, 0))
+        return self.with_history(max(self.history + (width - self.columns) // (self.n + self.m), 0))
 
     @cached_property
     def errors(self) -> int:
@@ -61,6 +65,34 @@ class AugmentedState:
         return np.r_[
             errors[: self.errors], commands[: self.signals - self.errors], self.signals : columns
         ]
+
+    @cached_property
+    def regressors(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """For each of [z less the integrators, u]: its index in [error, command], and its lag."""
+        n, m, past = self.n, self.m, self.history + self.delay
+        signal = np.r_[np.tile(np.arange(n), self.history + 1), np.tile(n + np.arange(m), past + 1)]
+        error_lags, command_lags = np.arange(self.history + 1), np.r_[1 : past + 1, 0]
+        return signal, np.r_[error_lags.repeat(n), command_lags.repeat(m)]
+
+    def within(self, wider: "AugmentedState") -> NDArray[np.intp]:
+        """Return the indices of this z in that of one with at least as many lags of each signal."""
+        commands = wider.errors + np.arange(self.signals - self.errors)
+        return np.concatenate(
+            (np.arange(self.errors), commands, np.arange(wider.signals, wider.columns))
+        )
+
+    def row_within(self, wider: "AugmentedState", centred: bool) -> NDArray[np.intp]:
+        """Return the same for a row of data: [1 if centred, z less integrators, u, next error]."""
+        own = np.r_[self.within(wider)[: self.signals], wider.signals + np.arange(self.m + self.n)]
+        return np.r_[0, own + 1] if centred else own
+
+    def widened(self, K: Array) -> Array:
+        """Return a gain for this history or a shorter one, with this history's columns."""
+        if K.shape[1] == self.columns:
+            return K
+        result = np.zeros((len(K), self.columns))
+        result[:, self.with_columns(K.shape[1]).within(self)] = K
+        return result
 
     def spread(self, error: Array, command: Array) -> Array:
         """Return the signals of a z that has always seen this error and this command."""
@@ -92,3 +124,7 @@ class AugmentedState:
         rows = np.eye(self.columns + self.m + self.n)[self.shift]
         rows[range(self.signals, self.columns), self.integrators] = 1.0
         return rows[:, : self.columns], rows[:, self.columns : -self.n]
+
+
+# Sharing instances keeps their cached index arrays.
+_shared = lru_cache(maxsize=64)(AugmentedState)

@@ -1,4 +1,4 @@
-"""What the covariances say of the next state, and how sure they are.
+"""Least squares on the covariances: the estimate, its standard errors and its tests.
 
 Solving the paper's constraint [K; I] = Phi V for V leaves X1 V = A + BK, where
 [B A] = X1 Phi^-1. So the closed loop on the data is affine in K, and its two coefficients
@@ -24,7 +24,7 @@ _RIDGE = 1e-7
 class Regression:
     """The least-squares fit of the last `outputs` columns to the others, at one moment.
 
-    The regressors end with the `inputs` columns of the present command, then `after` more.
+    The regressors end with the `inputs` columns of the present command.
 
     Attributes:
         excited: the commands vary independently of the other regressors.
@@ -36,11 +36,11 @@ class Regression:
     _inverse_root: Array | None = None
     _theta: Array | None = None
 
-    def __init__(self, data: Covariances, inputs: int, outputs: int, after: int = 0) -> None:
+    def __init__(self, data: Covariances, inputs: int, outputs: int) -> None:
         self._exact = factor = data.factor
         self._first = first = int(data.centred)
         self._end = end = len(factor) - outputs
-        self._inputs = slice(end - after - inputs, end - after)
+        self._inputs = slice(end - inputs, end)
         self.weight = data.weight
         self._share = data.weight_squared / data.weight if data.weight else 1.0
         self.dof = data.weight / self._share - end
@@ -74,6 +74,20 @@ class Regression:
             self._theta = dtrsm(1.0, T[rows, rows], T[rows, self._end :])
         return self._theta
 
+    def intercept(self) -> Array:
+        """Return the outputs' constant term, which is zero unless the data is centred."""
+        T, end = self._regular, self._end
+        if not self._first:
+            return np.zeros(len(T) - end)
+        return (T[0, end:] - T[0, 1:end].dot(self.theta)) / T[0, 0]
+
+    def has_constant_output(self, outputs: int) -> bool:
+        """Tell whether one of the first `outputs` outputs has never varied."""
+        columns = self._exact[:, self._end : self._end + outputs]
+        return bool(
+            (column_energy(columns[self._first :]) <= _DEPENDENT * column_energy(columns)).any()
+        )
+
     def null_basis(self) -> Array:
         """Return N, the commands' columns of Phi^-1, which span the null space of X0."""
         rows = slice(self._inputs.start - self._first, self._inputs.stop - self._first)
@@ -83,33 +97,45 @@ class Regression:
         """Return W, with cov(theta) = SS' (x) W'W. Needs dof > 0."""
         return self._exact[self._end :, self._end :] / math.sqrt(self.dof)
 
-    def noise_variance(self) -> Array:
-        """Return the variance of each output's residual. Needs dof > 0."""
-        return column_energy(self.error_root()) / self._share
+    def noise_root(self) -> Array:
+        """Return E, with E'E the residuals' covariance. Needs dof > 0."""
+        return self.error_root() / math.sqrt(self._share)
 
     def excitation(self) -> float:
         """Return the commands' spread, in their weakest direction, that feedback leaves over."""
         weakest = np.linalg.svd(self._exact[self._inputs, self._inputs], compute_uv=False)[-1]
         return float(weakest) / math.sqrt(self.weight or 1.0)
 
-    def plausibility(self, row: Array, most_leverage: float = math.inf) -> float:
-        """Return the chance of a prediction error as large as that of this padded row.
+    def prediction(self, row: Array, outputs: int) -> Array:
+        """Return the first `outputs` outputs as predicted from a padded row. Needs excitation."""
+        return (
+            row[self._first : self._end].dot(self.theta[:, :outputs]) + self.intercept()[:outputs]
+        )
 
-        A row far from the data is excused a larger error, up to `most_leverage` in variance.
+    def prediction_error(self, row: Array, outputs: int, most_leverage: float = math.inf) -> float:
+        """Return the F statistic, near 1 as a rule, of a padded row's first `outputs` outputs.
+
+        This is Hotelling's T-squared. A row far from the data is excused a larger error, up to
+        `most_leverage` in variance. It is 0 while the data can predict nothing.
         """
-        outputs = len(row) - self._end
         if not self.excited or self.dof < outputs:
-            return 1.0
+            return 0.0
         whitened = dtrsv(self._regular, row, trans=1)
-        known, error = whitened[: self._end], whitened[self._end :]
+        known, error = whitened[: self._end], whitened[self._end : self._end + outputs]
         leverage = min(self._share * ddot(known, known), most_leverage)
         ratio = self._share * ddot(error, error) / (1 + leverage)
-        spare = self.dof - outputs + 1
-        # Hotelling's T-squared. Most rows are near its mean, where the exact chance is of no use.
-        statistic = ratio * spare / outputs
+        return ratio * (self.dof - outputs + 1) / outputs
+
+    def chance(self, statistic: float, outputs: int) -> float:
+        """Return the chance of a `prediction_error` this large."""
+        # Most rows are near the mean, where the exact chance is of no use.
         if statistic < 2:
             return 1.0
-        return float(fdtrc(outputs, spare, statistic)) if statistic < math.inf else 0.0
+        return (
+            float(fdtrc(outputs, self.dof - outputs + 1, statistic))
+            if statistic < math.inf
+            else 0.0
+        )
 
     def effect(self, last: int) -> tuple[float, float]:
         """Test whether the `last` regressors help to predict, beyond those before them.
@@ -117,14 +143,17 @@ class Regression:
         Returns the chance of their seeming so by accident, and what they explain beyond that
         accident as a multiple of the residual covariance, summed over the outputs.
         """
-        end = self._end
-        outputs = len(self._regular) - end
-        spare = self.dof - outputs + 1
-        if spare < 1:
-            return 1.0, 0.0
-        whitened = dtrtrs(self._regular[end:, end:], self._regular[end - last : end, end:].T, 0, 1)
-        explained = float(np.vdot(whitened[0], whitened[0]))
-        terms = outputs * last
-        # The Hotelling-Lawley trace, against an F distribution that errs towards accident.
-        chance = float(fdtrc(terms, spare, explained * spare / terms))
-        return chance, explained - terms / spare
+        T, end = self._regular, self._end
+        return f_test(T[end - last : end, end:], T[end:, end:], self.dof)
+
+
+def f_test(added: Array, residual: Array, dof: float) -> tuple[float, float]:
+    """Do as `Regression.effect`, given the tested rows and the residual block of a factor."""
+    spare = dof - len(residual) + 1
+    if spare < 1 or not len(added):
+        return 1.0, 0.0
+    whitened = dtrtrs(residual, added.T, 0, 1)[0]
+    explained = float(np.vdot(whitened, whitened))
+    # The Hotelling-Lawley trace, against an F distribution that errs towards accident.
+    chance = float(fdtrc(added.size, spare, explained * spare / added.size))
+    return chance, explained - added.size / spare

@@ -1,104 +1,147 @@
-"""Which transitions to learn from: not a lone outlier, but a changed plant."""
+"""The outlier and change detector: which rows to learn from, and when to drop the old ones."""
 
+from collections.abc import Callable
 from enum import Enum, auto
 
 import numpy as np
 
 from deepo_ros.core.algorithm.covariance import Covariances
-from deepo_ros.core.algorithm.learner import Learner
+from deepo_ros.core.model.augmented_state import AugmentedState
+from deepo_ros.core.model.lags import LagBuffer
 from deepo_ros.core.model.regression import Regression
 from deepo_ros.core.settings.values import Array
 
+# A prediction error is large if its chance is below this.
 _IMPLAUSIBLE = 1e-7
-# Surprises, beyond those that one bad sample explains, that make a lasting change.
-_PATIENCE = 4
+# This many large errors close together, and one more for each lag, count as a change of plant.
+# Each row with a usual error takes a part of one away.
+_CHANGE = 6
+_PARDON = 1 / 3
+# A cumulative sum finds errors that are smaller but last. It adds each error's F statistic, capped
+# so that a push adds little, less this multiple of its usual size.
+_CAP, _USUAL, _LASTING = 8.0, 2.5, 150.0
+# A reading was false if the next is predicted this many times better, in variance, without it.
+_FALSE_READING = 4.0
 # An early row far outside the later data cannot be checked, and would outweigh it for ever.
 _MOST_LEVERAGE = 30.0
 
 
-class Verdict(Enum):
-    """What became of a transition."""
+class Outcome(Enum):
+    """What to do with a row."""
 
-    LEARNT = auto()
+    LEARN = auto()
     SET_ASIDE = auto()
     PLANT_CHANGED = auto()
-    DATA_REPLACED = auto()
+    EARLY_OUTLIER = auto()
 
 
-class Screen:
-    """Passes transitions to the learner's data if that data could have predicted them.
+class Detector:
+    """Tests each row by its prediction error under the learner's model.
 
-    A surprise is set aside, with the transitions that still hold its sample. If surprises go
-    on, the plant has changed, and the data starts again from them.
+    After one large error, the next sample tells a false reading from a real jolt. A false one is
+    replaced by its prediction, so it costs two rows. If large errors go on, the plant has changed.
 
-    Young data predicts nothing, so a bad sample can enter it. Its first half is therefore
-    judged again, by the second.
+    The first rows cannot be tested, because there is no model yet. They are tested later, by a
+    model of the rows that follow them.
+
+    Attributes:
+        outliers: the bad samples, and bursts of them, that were set aside.
+        kept: after PLANT_CHANGED or EARLY_OUTLIER, the rows from which the data starts again.
     """
 
-    def __init__(self, learner: Learner) -> None:
-        self._learner = learner
-        layout = learner.layout
-        self._span = layout.history + 2
+    def __init__(
+        self, buffer: LagBuffer, layout: AugmentedState, centred: bool, cusum: bool
+    ) -> None:
+        self._buffer, self._layout, self._centred, self._cusum = buffer, layout, centred, cusum
+        self._own = layout.row_within(buffer.layout, centred)
         self._half = layout.signals + layout.m + 2 * layout.n + 20
         self.outliers = 0
-        self.start(young=True)
+        self.kept: list[Array] = []
+        self.start(tested=False)
 
-    def start(self, young: bool) -> None:
-        """Begin on empty data if `young`, else on data that is taken to be sound."""
-        self._surprises: list[Array] = []
-        self._alarm = 0.0
-        self._shadow = 0
-        self._young: list[Array] = []
-        # Two at most: under coloured noise each half fails the other, and would for ever.
-        self._trials = 2 if young else 0
+    def start(self, tested: bool) -> None:
+        """Begin on data that is taken to be sound if `tested`, or else on none."""
+        self._held: list[Array] = []
+        self._alarm = self._sum = 0.0
+        self._repaired: Array | None = None
+        self._early: list[Array] = []
+        # Two at most: under coloured noise each half may fail the other, and would for ever.
+        self._retests = 0 if tested else 2
 
-    def offer(self, row: Array) -> Verdict:
-        """Judge one padded transition, a 1 x width array, and record it if it is sound."""
-        if self._learner.fit().plausibility(row[0]) < _IMPLAUSIBLE:
-            return self._surprised(row)
-        self._alarm = max(0.0, self._alarm - 0.5)
-        if self._shadow:
-            self._shadow -= 1
-            return Verdict.SET_ASIDE
-        if self._surprises:
-            self.outliers += 1
-            self._surprises = []
-        self._learner.record(row)
-        if self._trials:
-            self._young.append(row)
-            if len(self._young) >= 2 * self._half:
-                return self._judge_youth(self._young)
-        return Verdict.LEARNT
+    def interrupt(self) -> None:
+        """The next row to be tested does not follow the last."""
+        self._repaired = None
 
-    def _surprised(self, row: Array) -> Verdict:
-        self._surprises.append(row)
-        self._alarm += 1
-        self._shadow = self._span - 1
-        if max(self._alarm, len(self._surprises) / 2) < self._span + _PATIENCE:
-            return Verdict.SET_ASIDE
-        # The first of them may straddle the change.
-        rows = self._surprises[self._span - 1 :]
-        self._replace_data(rows)
-        self.start(young=True)
-        self._young = rows
-        return Verdict.PLANT_CHANGED
+    def test(
+        self, row: Array, fit: Regression, regressors: Callable[[Array], Array], order: int
+    ) -> Outcome:
+        """Judge the buffer's newest row. `regressors` takes a row to the columns of `fit`."""
+        n, own = self._layout.n, regressors(row)
+        if self._repaired is not None:
+            other = self._buffer.after(self._repaired, row[-n - self._layout.m :])
+            self._repaired = None
+            without, with_it = (fit.prediction_error(r, n, 0.0) for r in (regressors(other), own))
+            if _FALSE_READING * without < with_it:
+                self._buffer.replace(other)
+                self.outliers += 1
+                self._held = []
+                return Outcome.SET_ASIDE
+        error = fit.prediction_error(own, n)
+        if self._cusum:
+            self._sum = max(0.0, self._sum + min(error, _CAP) - _USUAL)
+            if self._sum > _LASTING:
+                return self._changed([row])
+        # The first step of a coarse sensor that began at rest is no outlier.
+        large = fit.chance(error, n) < _IMPLAUSIBLE
+        if large and not (self._retests and fit.has_constant_output(n)):
+            if not self._held:
+                self._repaired = np.concatenate((row[:-n], fit.prediction(own, n)))
+            self._held.append(row)
+            self._alarm += 1
+            # The first of them may straddle the change.
+            changed = self._alarm >= _CHANGE + order
+            return self._changed(self._held[order + 1 :] or [row]) if changed else Outcome.SET_ASIDE
+        if self._alarm:
+            self._alarm = max(0.0, self._alarm - _PARDON)
+            if self._held and self._outlast(row):
+                return Outcome.SET_ASIDE
+        if self._retests:
+            self._early.append(row)
+            if len(self._early) >= 2 * self._half:
+                return self._retest()
+        return Outcome.LEARN
 
-    def _judge_youth(self, young: list[Array]) -> Verdict:
-        learner, first, second = self._learner, young[: self._half], young[self._half :]
-        data = Covariances(learner.data.width, learner.data.centred)
-        data.add(np.concatenate(second))
-        fit = Regression(data, learner.layout.m, learner.layout.n)
-        bad = [fit.plausibility(row[0], _MOST_LEVERAGE) < _IMPLAUSIBLE for row in first]
-        sound = [r for k, r in enumerate(first, 1) if not any(bad[max(0, k - self._span) : k])]
-        if len(sound) == len(first):
-            self.start(young=False)
-            return Verdict.LEARNT
+    def _outlast(self, row: Array) -> bool:
+        """Tell whether a usual row must be set aside, for a burst of large errors before it."""
+        burst = len(self._held) > 1
+        if burst and self._alarm:
+            self._held.append(row)
+            return True
         self.outliers += 1
-        self._replace_data(sound + second)
-        # The second half was screened by spoilt data, so it is judged in its turn.
-        self._young, self._trials = second, self._trials - 1
-        return Verdict.DATA_REPLACED
+        self._held = []
+        if burst:
+            # The history may still hold false readings.
+            self._buffer.restart(row[-self._layout.n - self._layout.m :])
+        return burst
 
-    def _replace_data(self, rows: list[Array]) -> None:
-        self._learner.data.clear()
-        self._learner.record(np.concatenate(rows))
+    def _changed(self, rows: list[Array]) -> Outcome:
+        self.start(tested=False)
+        self.kept, self._early = rows, rows[-self._half :]
+        return Outcome.PLANT_CHANGED
+
+    def _retest(self) -> Outcome:
+        layout, span = self._layout, self._layout.history + 2
+        first, second = self._early[: self._half], self._early[self._half :]
+        data = Covariances(layout.signals + layout.m + layout.n, self._centred)
+        data.add(np.array(second)[:, self._own])
+        fit = Regression(data, layout.m, layout.n)
+        errors = [fit.prediction_error(row[self._own], layout.n, _MOST_LEVERAGE) for row in first]
+        bad = [fit.chance(error, layout.n) < _IMPLAUSIBLE for error in errors]
+        if not any(bad):
+            self._early, self._retests = [], 0
+            return Outcome.LEARN
+        self.outliers += 1
+        sound = [row for k, row in enumerate(first, 1) if not any(bad[max(0, k - span) : k])]
+        # The second half was tested by spoilt data, so it is tested again in its turn.
+        self.kept, self._early, self._retests = sound + second, second, self._retests - 1
+        return Outcome.EARLY_OUTLIER

@@ -20,10 +20,13 @@ DIRECTIONS = ("gradient", "gauss_newton")
 
 
 def gain_columns(settings: Any) -> int:
-    """Count the gain's columns: errors now and past, past commands, integrators."""
+    """Count the gain's columns: errors now and past, past commands, integrators.
+
+    With `history: auto` this is the least, for no history.
+    """
     s = settings
-    errors = s.state_dim * (s.history + 1)
-    commands = s.input_dim * (s.history + s.input_delay)
+    history = 0 if s.history == "auto" else s.history
+    errors, commands = s.state_dim * (history + 1), s.input_dim * (history + s.input_delay)
     return int(errors + commands + np.count_nonzero(s.integral_weight))
 
 
@@ -37,25 +40,38 @@ def _integral_weight(value: Any, s: Any) -> Array:
     return weights
 
 
-def _history(value: Any, s: Any) -> int:
-    s.history = history = values.integer(value, high=MAX_LAGS)
+def _history(value: Any, s: Any) -> int | str:
+    try:
+        auto = isinstance(value, str) and value.strip().lower() == "auto"
+        s.history = "auto" if auto else values.integer(value, high=MAX_LAGS)
+    except ParameterError as error:
+        raise ParameterError(f"{error}; give auto or a number of samples") from None
     if gain_columns(s) > MAX_COLUMNS:
         raise ParameterError(
             f"with state_dim and input_delay it gives the gain {gain_columns(s)} columns, "
             f"past the limit of {MAX_COLUMNS}"
         )
-    return history
+    return s.history
 
 
 def _initial_gain(value: Any, s: Any) -> Array:
     m, n, columns = s.input_dim, s.state_dim, gain_columns(s)
     entries = values.numbers(value)
+    if s.history == "auto":
+        lags = (entries.size // m - columns) // (n + m)
+        if (
+            0 < lags <= MAX_LAGS
+            and entries.size == m * (columns + lags * (n + m)) <= m * MAX_COLUMNS
+        ):
+            return values.matrix(entries, m, entries.size // m)
     if entries.size == m * columns and entries.ndim > 0:
         return values.matrix(entries, m, columns)
     try:
         return np.hstack([values.matrix(entries, m, n), np.zeros((m, columns - n))])
     except ParameterError as error:
         wider = f"; {m} x {columns}, with every column, is accepted too" if columns > n else ""
+        if s.history == "auto":
+            wider += f"; each sample of history adds {n + m} columns, up to {MAX_COLUMNS}"
         raise ParameterError(f"{error}{wider}") from None
 
 
@@ -142,16 +158,18 @@ CONTROL_PARAMETERS = (
     ),
     Parameter(
         "input_delay", lambda v, s: values.integer(v, high=MAX_LAGS),
-        f"integer, 0 to {MAX_LAGS}", "Samples that pass before a command acts.", default=0,
+        f"integer, 0 to {MAX_LAGS}",
+        "Samples that pass before a command acts. history: auto needs none.", default=0,
     ),
     Parameter(
         "history", _history,
-        f"integer, 0 to {MAX_LAGS}; the gain may have {MAX_COLUMNS} columns at most",
+        f"auto, or an integer, 0 to {MAX_LAGS}; the gain may have {MAX_COLUMNS} columns at most",
         "Past measurements and commands fed back, for plants whose measurements are not "
-        "their whole state.", default=0,
+        "their whole state. auto chooses them as it learns: use it on any real robot.", default=0,
     ),
     Parameter(
-        "initial_gain", _initial_gain, "m x n matrix, or one with all the gain's columns",
+        "initial_gain", _initial_gain,
+        "m x n matrix, or one with all the gain's columns; with history: auto, of any history",
         "A stabilising gain to start from, for u = Kx. Without one, the warm-up probes in "
         "open loop and the first gain is solved from that data.",
     ),
@@ -169,7 +187,8 @@ CONTROL_PARAMETERS = (
     Parameter(
         "direction", lambda v, s: values.choice(v, DIRECTIONS), " or ".join(DIRECTIONS),
         "The projected gradient of Algorithm 1, or its preconditioned form, which does not "
-        "mind units and is faster on badly scaled plants.", default="gradient", live=True,
+        "mind units and is faster on badly scaled plants. history: auto always uses the "
+        "second.", default="gradient", live=True,
     ),
     Parameter(
         "learning", lambda v, s: values.flag(v), "true or false",
@@ -180,6 +199,12 @@ CONTROL_PARAMETERS = (
         "guard", lambda v, s: values.flag(v), "true or false",
         "Let the gain in use follow the learner only as far as the data supports.",
         default=True, live=True,
+    ),
+    Parameter(
+        "max_sensitivity", lambda v, s: values.number(v, above=1), "above 1",
+        "The highest peak sensitivity at the plant's input, with the commands scaled by the root "
+        "of R, that the guard lets a learnt gain have. Lower is more robust and costs more.",
+        live=True,
     ),
     Parameter(
         "learn_offset", lambda v, s: values.flag(v), "true or false",
@@ -225,8 +250,8 @@ CONTROL_PARAMETERS = (
     ),
     Parameter(
         "state_max", lambda v, s: _bound(v, s.state_dim), "per state, above 0; inf for no limit",
-        "While an error is larger than this, probing and learning stop and the initial gain "
-        "is in use.", live=True,
+        "While an error is larger than this, probing and learning stop and the initial gain, "
+        "if one was given, is in use.", live=True,
     ),
     Parameter(
         "reference", lambda v, s: values.vector(v, s.state_dim), "per state",

@@ -24,13 +24,14 @@ class Settings:
     R: Array
     integral_weight: Array
     input_delay: int
-    history: int
+    history: int | str
     initial_gain: Array | None
     warmup_samples: int | None
     step_size: float | str
     direction: str
     learning: bool
     guard: bool
+    max_sensitivity: float | None
     learn_offset: bool
     forgetting: float
     window: int

@@ -66,7 +66,7 @@ def write(
 
 def _warm_start(samples: Samples, control: dict[str, Any], path: Path) -> None:
     controller = Controller(**control, checkpoint=path)
-    overlap = controller.settings.history + controller.settings.input_delay + 1
+    overlap = controller.status().history + controller.settings.input_delay + 1
     blocks = [
         slice(start, min(start + _BLOCK + overlap, run.stop))
         for run in samples.runs()

@@ -1,0 +1,91 @@
+"""What a model's standard errors allow one to say of a closed loop.
+
+The error in the model's theta is S Delta W, where Delta has independent standard entries and S
+and W come from the regression. docs/guard.md derives the small-gain bound on it.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import eig
+from scipy.special import ndtr, stdtrit
+
+from deepo_ros.core.model.arx import Complex
+from deepo_ros.core.model.closed_loop import ClosedLoop
+from deepo_ros.core.settings.values import Array
+
+# A few frequencies that need no poles, at which most unsafe gains already fail.
+_FIRST_LOOK = np.exp(1j * np.array([0, 0.03, 0.1, 0.3, 0.7, 1.5]))
+_UNSTABLE = 1 + 1e-6
+
+
+def small_gain_bound(loop: ClosedLoop, points: Complex, errors: float) -> float:
+    """Bound the gain around the model's error at these points, `errors` standard errors out.
+
+    Below 1 all along a circle, the true loop has as many poles inside it as the fitted one. The
+    gain is typically the Frobenius norm of the loop's response, and strays from that by its
+    largest singular value, which the Schatten 4-norm bounds. Student's t allows for a noise
+    level that is itself an estimate.
+    """
+    fit, (signal, lag) = loop.model.fit, loop.model.layout.regressors
+    try:
+        response = loop.noise_response(points) @ fit.error_root().T
+    except np.linalg.LinAlgError:
+        return math.inf
+    regressors = response[:, signal] * (points[:, None] ** -lag)[:, :, None]
+    # Real and imaginary parts side by side, since Delta is real.
+    L = fit.inverse_root.T @ np.ascontiguousarray(regressors).view(float)
+    gram = L.transpose(0, 2, 1) @ L
+    typical, stray = np.einsum("kii->k", gram) ** 0.5, np.einsum("kij,kij->k", gram, gram) ** 0.25
+    return float((typical + (_student(fit.dof, errors) - 1) * stray).max())
+
+
+def is_robustly_stable(loop: ClosedLoop, errors: float, radius: float = 1.0) -> bool:
+    """Tell whether the loop is stable, and its poles stay within `radius` under model errors."""
+    return (
+        (len(loop.K.T) < 30 or small_gain_bound(loop, radius * _FIRST_LOOK, errors) < 1)
+        and loop.cost < math.inf
+        and small_gain_bound(loop, loop.contour(radius), errors) < 1
+    )
+
+
+def sure_growth(loop: ClosedLoop, errors: float) -> float:
+    """Return the loop's growth per sample if a model error of this size cannot explain it; or 1."""
+    pole = loop.poles[np.abs(loop.poles).argmax()]
+    radius = float(abs(pole))
+    if radius <= _UNSTABLE:
+        return 1.0
+    halfway = np.array([pole * (1 + 1 / radius) / 2])
+    return radius if small_gain_bound(loop, halfway, errors) < 1 else 1.0
+
+
+def uncontrollable_state(loop: ClosedLoop, errors: float) -> int | None:
+    """Return the state that most makes up a growing mode which no command is seen to move.
+
+    This is the Popov-Belevitch-Hautus test with standard errors. A mode with left eigenvector w
+    is moved if w'B differs from zero by `errors` of them. None means that every growing mode is.
+    """
+    layout, model, fit, F = loop.layout, loop.model, loop.model.fit, loop.F
+    B, own = model.system(layout)[1], model.layout.within(layout)[: model.layout.signals]
+    poles, left, right = eig(F, left=True)
+    for k in np.flatnonzero((np.abs(poles) > _UNSTABLE) & (poles.imag >= 0)):
+        w, v = left[:, k].conj(), right[:, k]
+        # An error in A tilts w, and so adds the other modes' response to the error in w'B.
+        mode = np.outer(v, w) / w.dot(v)
+        try:
+            rest = np.linalg.solve(poles[k] * np.eye(len(F)) - F + mode, B - mode.dot(B))
+        except np.linalg.LinAlgError:
+            continue
+        regressors = np.vstack([rest[own], loop.K.dot(rest) + np.eye(layout.m)])
+        noise = np.linalg.norm(fit.error_root().dot(w[: layout.n]))
+        spread: Array = noise * np.linalg.norm(fit.inverse_root.T.dot(regressors), axis=0)
+        if (np.abs(w.dot(B)) < _student(fit.dof, errors) * spread).all():
+            participation = np.abs(w * v)[: layout.errors].reshape(-1, layout.n).sum(axis=0)
+            return int(participation.argmax())
+    return None
+
+
+def _student(dof: float, errors: float) -> float:
+    """Return the multiple of an estimated standard error as rare as `errors` true ones."""
+    known = min(errors, 4.0)
+    return errors / known * float(stdtrit(dof, ndtr(known)))

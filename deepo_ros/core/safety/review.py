@@ -1,0 +1,236 @@
+"""A review: which gain, if any, the data supports in place of the one in use.
+
+It is a pure function of its request, so that a worker can run it. docs/guard.md gives the rules.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from deepo_ros.core.algorithm.lqr import doubling_gain
+from deepo_ros.core.model.arx import ArxModel
+from deepo_ros.core.model.closed_loop import ClosedLoop, Weights
+from deepo_ros.core.model.learnt_state import LearntState
+from deepo_ros.core.model.uncertainty import is_robustly_stable, sure_growth, uncontrollable_state
+from deepo_ros.core.safety.holds import Hold
+from deepo_ros.core.settings.values import Array
+
+# Standard errors of model error that a new gain must withstand: as a rule, and when the plant is
+# running away. A finding that it grows, and that a growing mode can be moved, must withstand
+# the last two.
+MARGIN = 4.0
+_RESCUE_MARGIN = 1.0
+_GROWTH_MARGIN = 2.0
+_CONTROLLABLE_MARGIN = 4.0
+# The commands have no effect unless its chance of being an accident is below this.
+_ACCIDENT = 1e-3
+# The margin widens when that effect, in residual variances, is as faint as this, for sensor noise
+# then passes for white.
+_FAINT = 4.0
+# Weights on the change of command, for ever more cautious steps; and factors on R.
+_PROXIMAL_WEIGHTS = (0.5, 2.0, 8.0, 32.0, 128.0, 1e3, 1e4)
+_DETUNINGS = 4.0 ** np.arange(8)
+# The learner's gain must save the first share of the cost, and a cautious step the second. Within
+# the third, the gain in use is as good as the learner's, and nothing is said to be held back.
+_ANY_SAVING, _WORTHWHILE, _NEAR = 1e-8, 0.01, 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """The learner's gain, and the model on which it steps. `state` is None if it steps on z."""
+
+    model: ArxModel
+    gain: Array
+    state: LearntState | None = None
+
+    def on_history(self, K: Array) -> Array:
+        """Return a gain on the learner's state as one on the shortest history that holds it."""
+        if self.state is None:
+            return K
+        history, K = self.state.history, K.dot(self.state.T)
+        if self.state.layout.n > history.n:
+            return K
+        return K[:, history.with_history(0).within(history)]
+
+    def nearest(self, K: Array) -> Array:
+        """Return the gain on the learner's state whose commands are nearest to those of K."""
+        history = self.model.layout if self.state is None else self.state.history
+        own = history.with_columns(K.shape[1])
+        K = K[:, history.within(own)] if own.history > history.history else history.widened(K)
+        return K if self.state is None else K.dot(self.state.inverse)
+
+    def cautious(
+        self, weights: Weights, gain: Array, proximal: float, detuning: float
+    ) -> Array | None:
+        """Return the optimal gain with R times `detuning`, and a cost on leaving `gain`.
+
+        That cost is `proximal` (u - K z)'R(u - K z). The straight line between two stable gains
+        may leave the stable set; these gains never do, on the learner's model.
+        """
+        Q, R, integral = weights if self.state is None else self.state.weights(weights)
+        (A, B), K, R = self.model.system(), self.nearest(gain), detuning * R
+        pull = proximal / (1 + proximal)
+        Q = self.model.layout.weight(Q, integral) + pull * K.T.dot(R).dot(K)
+        change = doubling_gain(A + pull * B.dot(K), B, Q, (1 + proximal) * R)
+        return None if change is None else self.on_history(pull * K + change)
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """All that a review needs.
+
+    Attributes:
+        model: the best model that the data supports, on which gains are judged.
+        checked: the data is long enough to show that `model` is long enough.
+        gain, first_gain: the gain in use, and the one that learning started from.
+        margin, most_margin: the standard errors that a new gain must withstand, and a cap on what
+            a faint effect may widen them to.
+        may_change: if false, the gain in use is only assessed.
+        running_away: the measured cost has grown so much that a rough gain is better than none.
+        with_costs: also give the costs of the learner's gain and of the first.
+    """
+
+    model: ArxModel
+    checked: bool
+    proposal: Proposal
+    weights: Weights
+    gain: Array
+    first_gain: Array | None = None
+    margin: float = MARGIN
+    most_margin: float = math.inf
+    max_sensitivity: float | None = None
+    may_change: bool = True
+    running_away: bool = False
+    with_costs: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """The result of a review. The figures and P are those of `gain`.
+
+    Attributes:
+        gain: the gain to use from now on; the request's own if there is no change.
+        growing: the gain that was in use is unstable beyond doubt.
+        rescued: `gain` is only likely to slow that growth.
+        stuck_state: the state that `Hold.UNCONTROLLABLE` names.
+    """
+
+    gain: Array
+    changed: bool = False
+    hold: Hold = Hold.NONE
+    growing: bool = False
+    rescued: bool = False
+    stuck_state: int = 0
+    P: Array | None = None
+    cost: float = math.nan
+    learner_cost: float = math.nan
+    initial_cost: float = math.nan
+    peak_sensitivity: float = math.nan
+
+
+def review(request: Request) -> Finding:
+    """Judge the learner's gain, and more cautious ones, against the gain in use."""
+    return _Review(request).run()
+
+
+class _Review:
+    def __init__(self, request: Request) -> None:
+        self._request = r = request
+        self._current = self._loop(r.gain)
+        self._target = self._loop(r.proposal.on_history(r.proposal.gain))
+        self._first = None if r.first_gain is None else self._loop(r.first_gain)
+
+    def run(self) -> Finding:
+        r = self._request
+        loop, finding = self._decide() if r.may_change else (self._current, Finding(r.gain))
+        finding = replace(finding, gain=loop.gain, changed=loop is not self._current)
+        if r.with_costs:
+            first = math.nan if self._first is None else self._first.cost
+            finding = replace(finding, learner_cost=self._target.cost, initial_cost=first)
+        return replace(finding, P=loop.P, cost=loop.cost, peak_sensitivity=loop.peak_sensitivity)
+
+    def _decide(self) -> tuple[ClosedLoop, Finding]:
+        r, current = self._request, self._current
+        growth = sure_growth(current, _GROWTH_MARGIN) if current.cost == math.inf else 1.0
+        finding = Finding(r.gain, growing=growth > 1)
+        chance, strength = r.model.effect_of_commands()
+        # A history that is too short to see a delayed command would take the best gain to be 0.
+        unseen = r.proposal.state is None and r.proposal.model.effect_of_commands()[0] >= _ACCIDENT
+        if chance >= _ACCIDENT or unseen:
+            return current, replace(finding, hold=Hold.NO_EFFECT)
+        if (
+            growth > 1
+            and (state := uncontrollable_state(current, _CONTROLLABLE_MARGIN)) is not None
+        ):
+            return current, replace(finding, hold=Hold.UNCONTROLLABLE, stuck_state=state)
+        loop, hold = current, Hold.FEW_SAMPLES
+        if r.checked:
+            margin = r.margin * math.sqrt(1 + _FAINT / strength / (1 + r.model.layout.history))
+            loop, hold = self._improve(min(margin, r.most_margin))
+        if loop is current and growth > 1 and r.running_away:
+            loop = self._rescue((1 + growth) / 2)
+            return loop, replace(finding, hold=Hold.UNSTABLE, rescued=loop is not current)
+        return loop, replace(finding, hold=hold)
+
+    def _improve(self, margin: float) -> tuple[ClosedLoop, Hold]:
+        """Take the boldest step that is cheaper and safe, and say why if there is none."""
+        current, first = self._current, self._first
+        target, detuning = self._within_sensitivity()
+        # The limit binds learnt gains. One that breaks it yields to any that beats the first.
+        is_first = first is not None and np.array_equal(first.gain, current.gain)
+        must_go = not is_first and not self._is_damped(current)
+        to_beat = (first.cost if first else math.inf) if must_go else current.cost
+        near = not must_go and abs(target.cost / to_beat - 1) < _NEAR if to_beat else True
+        if self._passes(target, margin, to_beat * (1 - _ANY_SAVING)):
+            return target, Hold.NONE
+        if near:
+            return current, Hold.NONE
+        for loop in self._cautious_steps(detuning):
+            if self._passes(loop, margin, to_beat * (1 - _WORTHWHILE)):
+                return loop, Hold.NONE
+        if must_go and first and first.cost < math.inf:
+            return first, Hold.SENSITIVE
+        if self._is_damped(target) and (detuning == 1 or target.cost < to_beat):
+            return current, Hold.UNCERTAIN
+        return current, Hold.SENSITIVE if is_first else Hold.NONE
+
+    def _passes(self, loop: ClosedLoop, margin: float, most_cost: float) -> bool:
+        return is_robustly_stable(loop, margin) and loop.cost < most_cost and self._is_damped(loop)
+
+    def _is_damped(self, loop: ClosedLoop) -> bool:
+        limit = self._request.max_sensitivity
+        return limit is None or loop.peak_sensitivity <= limit
+
+    def _within_sensitivity(self) -> tuple[ClosedLoop, float]:
+        """Return the learner's gain, with R raised by as little as keeps its peak in the limit."""
+        if self._is_damped(self._target):
+            return self._target, 1.0
+        for detuning in _DETUNINGS[1:]:
+            loop = self._step(0.0, detuning)
+            if loop and self._is_damped(loop):
+                for ratio in (2.0, 2.0**0.5):
+                    bolder = self._step(0.0, detuning / ratio)
+                    if bolder and self._is_damped(bolder):
+                        loop, detuning = bolder, detuning / ratio
+                return loop, detuning
+        return self._target, 1.0
+
+    def _cautious_steps(self, detuning: float) -> Iterator[ClosedLoop]:
+        return filter(None, (self._step(weight, detuning) for weight in _PROXIMAL_WEIGHTS))
+
+    def _rescue(self, radius: float) -> ClosedLoop:
+        """Take the learner's gain, or else the first, if it is likely to slow the growth."""
+        for loop in filter(None, (self._target, self._first)):
+            if is_robustly_stable(loop, _RESCUE_MARGIN, radius):
+                return loop
+        return self._current
+
+    def _step(self, proximal: float, detuning: float) -> ClosedLoop | None:
+        r = self._request
+        K = r.proposal.cautious(r.weights, r.gain, proximal, detuning)
+        return None if K is None else self._loop(K)
+
+    def _loop(self, K: Array) -> ClosedLoop:
+        return ClosedLoop(self._request.model, K, self._request.weights)
