@@ -32,7 +32,11 @@
       frame_id: base_link
 
     sample_period: 0.01  # s; a faster IMU is downsampled to this
-    input_delay: 1       # ros2_control applies a command one cycle after the state it answers
+
+    # The controller finds out how many past samples it needs, for noisy sensors, lags and delays.
+    # With a number here instead, give input_delay too. That is 1 if this loop runs at the rate of
+    # ros2_control, which applies a command in its next cycle, and 0 if it is several times slower.
+    history: auto
 
     # The first entry is the pitch at which the robot balances, as the IMU reads it.
     reference: [0.0, 0.0, 0.0]  # rad, rad/s, m/s
@@ -43,9 +47,8 @@
     initial_gain: [2.5, 0.4, 1.3]
 
     # One over the square of the largest error, and of the largest command, that you accept.
-    Q: [100.0, 1.0, 4.0]     # 0.1 rad, 1 rad/s and 0.5 m/s
-    R: 4.0                   # 0.5 m/s
-    direction: gauss_newton  # does not mind the mix of units
+    Q: [100.0, 1.0, 4.0]  # 0.1 rad, 1 rad/s and 0.5 m/s
+    R: 4.0                # 0.5 m/s
 
     probing_std: 0.05      # m/s
     probing_decay: 0.9995  # halves in 14 s

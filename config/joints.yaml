@@ -23,11 +23,17 @@
       type: std_msgs/msg/Float64MultiArray
 
     sample_period: 0.01  # s; joint states that come faster are downsampled to this
-    input_delay: 1       # ros2_control applies a command one cycle after the state it answers
+
+    # The controller finds out how many past samples it needs, for noisy sensors, lags and delays.
+    # With a number here instead, give input_delay too. That is 1 if this loop runs at the rate of
+    # ros2_control, which applies a command in its next cycle, and 0 if it is several times slower.
+    history: auto
 
     # The pose to hold, and the efforts that hold it against gravity.
     reference: [0.0, 0.0, 0.0, 0.0]  # rad, rad, rad/s, rad/s
     command_trim: [0.0, 0.0]         # N m
+    # Uncomment to hold the pose that the arm has at each activation instead.
+    # capture_reference: [0, 1]
     # Uncomment to remove the steady error that a wrong trim or a payload leaves.
     # integral_weight: [0.01, 0.01, 0.0, 0.0]
 
@@ -37,7 +43,6 @@
     # One over the square of the largest error, and of the largest effort, that you accept.
     Q: [100.0, 100.0, 1.0, 1.0]  # 0.1 rad and 1 rad/s
     R: [0.04, 0.04]              # 5 N m
-    direction: gauss_newton      # does not mind the mix of units
 
     # Enough to move each joint well beyond its encoder steps and its static friction.
     probing_std: [0.5, 0.5]  # N m

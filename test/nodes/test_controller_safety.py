@@ -125,6 +125,24 @@ def test_deactivation_and_exit_send_the_safe_command_several_times_and_then_noth
     assert sent()[seen:] == [SAFE] * SAFE_COUNT
 
 
+def test_the_integrators_start_from_zero_after_deactivation_and_after_silence(rig):
+    integrator = {"state_dim": 1, "integral_weight": 0.01, "initial_gain": [-1.0, -0.25]}
+    controller = rig.controller({**LOCKSTEP, **integrator, "learning": False, "safe_command": SAFE})
+    link = Link(rig, controller)
+
+    def reactivate():
+        assert controller.transition("deactivate")
+        assert controller.transition("activate")
+
+    for interrupt in (reactivate, lambda: controller.set(state_timeout=0.02)):
+        assert min(link.exchange([0.05])[0] for _ in range(100)) < -0.2
+        seen = len(link.commands)
+        interrupt()
+        assert list(link.next_command(seen).data) == [SAFE]
+        assert controller.set(state_timeout=0).successful
+        assert [link.exchange([0]) for _ in range(3)] == [[0]] * 3
+
+
 def test_stamps_in_the_wrong_unit_give_way_to_arrival_times(rig):
     controller = rig.controller({**LOCKSTEP, **ELBOW, "sample_period": 0.01})
     link = Link(rig, controller, ("state", JointState))

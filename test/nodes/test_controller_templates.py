@@ -5,23 +5,24 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
-from ros_support import Link, load_with_rcl, stamped
+from ros_support import LATCHED, Link, load_with_rcl, stamped
 from scipy.signal import cont2discrete
 from sensor_msgs.msg import Imu, JointState
 from std_msgs.msg import Float64MultiArray
 
 from deepo_ros import Controller
-from deepo_ros.core.algorithm.lqr import lqr_cost, lqr_gain
-from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.settings.table import read_table
 from deepo_ros.nodes.controller.parameters import control_part, controller_table
+from deepo_ros.sim.optimum import Optimum
 from deepo_ros.sim.plant import LinearPlant
 
 pytestmark = pytest.mark.ros
 
 CONFIG = Path(__file__).resolve().parents[2] / "config"
+EFFORTS = ("forward_command_controller/commands", Float64MultiArray)
 NO_TIMEOUT = ("-p", "state_timeout:=0")
 
 
@@ -36,22 +37,49 @@ def base(length=0.3, lag=0.1):
     return np.array(A), np.array([[0], [-1 / (length * lag)], [1 / lag]])
 
 
+def delayed_plant(model, given):
+    """Return a plant whose commands act one sample late, and its optimum."""
+    A, B, *_ = cont2discrete((*model(), 0, 0), given["sample_period"])
+    optimum = Optimum.of(A, B, Q=given["Q"], R=given["R"], history="auto", actuator_delay=1)
+    return LinearPlant(A, B, noise_level=1e-4, seed=0, delay=1), optimum
+
+
 @pytest.mark.parametrize(("name", "model"), [("joints", arm), ("balancing_base", base)])
 def test_a_template_learns_a_plant_of_its_kind(rig, name, model):
     given = load_with_rcl(rig, CONFIG / f"{name}.yaml")
     controller = Controller(**control_part(given), seed=0)
-    settings = controller.settings
-    A, B, *_ = cont2discrete((*model(), 0, 0), given["sample_period"])
-    plant = LinearPlant(A, B, noise_level=1e-4, seed=0, delay=1)
+    plant, optimum = delayed_plant(model, given)
     for _ in range(1500):
         plant.step(controller.step(plant.state))
+    assert optimum.gap(controller.gain) < 0.01
+    assert 0.05 < optimum.gap(controller.settings.initial_gain) < np.inf
 
-    layout = AugmentedState.of(settings)
-    delayed = layout.embed(np.hstack([A, B]), np.zeros_like(B))
-    problem = *delayed, layout.weight(settings.Q, settings.integral_weight), settings.R
-    best = lqr_cost(*problem, lqr_gain(*problem))
-    assert lqr_cost(*problem, controller.gain) < 1.01 * best
-    assert 1.05 * best < lqr_cost(*problem, settings.initial_gain) < np.inf
+
+def test_a_node_that_learns_well_widens_its_gain_shows_ok_and_says_so(rig):
+    plant, optimum = delayed_plant(arm, load_with_rcl(rig, CONFIG / "joints.yaml"))
+    controller = rig.controller(CONFIG / "joints.yaml", *NO_TIMEOUT, "-p", "seed:=0")
+    gains = rig.listen("deepo_controller/gain", qos=LATCHED)
+    reports = rig.listen("/diagnostics", DiagnosticArray)
+    link = Link(rig, controller, ("joint_states", JointState), EFFORTS)
+
+    def learnt():
+        position, velocity = plant.state.reshape(2, 2).tolist()
+        state = JointState(name=["shoulder", "elbow"], position=position, velocity=velocity)
+        plant.step(link.exchange(stamped(state, 1 + len(link.commands) / 100)))
+        ours = [
+            each for report in reports for each in report.status if each.name == controller.name
+        ]
+        told = len(link.commands) > 600 and "% of the initial gain's" in controller.process.log
+        return told and ours and ours[-1].level == DiagnosticStatus.OK and ours[-1]
+
+    values = {pair.key: pair.value for pair in rig.until(learnt, "good news").values}
+    assert 0 < float(values["cost"]) < 0.7 * float(values["initial_cost"])
+    assert int(values["history"]) >= 1
+    assert float(values["peak_sensitivity"]) > 1
+    assert [each.size for each in gains[0].layout.dim] == [2, 4]
+    gain = np.reshape(gains[-1].data, [each.size for each in gains[-1].layout.dim])
+    assert gain.shape[1] >= 10
+    assert optimum.gap(gain) < 0.05
 
 
 @pytest.mark.parametrize("name", ["joints", "balancing_base"])
@@ -64,8 +92,7 @@ def test_a_template_loads_with_its_optional_lines(rig, name):
 
 def test_the_joints_template_drives_forward_command_controller(rig):
     controller = rig.controller(CONFIG / "joints.yaml", *NO_TIMEOUT)
-    commands = "forward_command_controller/commands", Float64MultiArray
-    link = Link(rig, controller, ("joint_states", JointState), commands)
+    link = Link(rig, controller, ("joint_states", JointState), EFFORTS)
     assert controller.set(probing_std=0).successful
     state = JointState(name=["elbow", "shoulder"], position=[0.1, 0.2], velocity=[1.0, 0.0])
     assert link.exchange(stamped(state, 1)) == pytest.approx([-1.0, -1.5])

@@ -73,18 +73,14 @@ def _cost(status: Status) -> str:
     if share := _share(status):
         percent = f"{share:.0%}" if share > 0.1 else f"{share:.1%}"
         return f"the predicted cost is {percent} of the initial gain's"
-    unstable = ", and the initial gain looks unstable" if math.isinf(_initial_cost(status)) else ""
+    unstable = ", and the initial gain looks unstable" if math.isinf(status.initial_cost) else ""
     return f"the predicted cost is {status.cost:.3g}{unstable}"
-
-
-def _initial_cost(status: Status) -> float:
-    return getattr(status, "initial_cost", math.nan)
 
 
 def _share(status: Status) -> float:
     """Return the cost as a share of the initial gain's; 0 if that is not known."""
-    known = math.isfinite(status.cost) and 0 < _initial_cost(status) < math.inf
-    return status.cost / _initial_cost(status) if known else 0.0
+    known = math.isfinite(status.cost) and 0 < status.initial_cost < math.inf
+    return status.cost / status.initial_cost if known else 0.0
 
 
 def _is_news(status: Status, told: Status) -> bool:
