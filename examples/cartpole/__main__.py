@@ -12,14 +12,15 @@ from deepo_ros.core.errors import DeePOError
 from deepo_ros.core.settings.values import Array
 from deepo_ros.nodes.controller.outputs import GAIN_QOS
 from deepo_ros.nodes.runtime import ros_parameters
+from deepo_ros.nodes.runtime.notices import Notices
 from deepo_ros.nodes.runtime.process import run_node
 from deepo_ros.nodes.runtime.signals import StopRequest
 from deepo_ros.nodes.simulation.lockstep import Lockstep
-from deepo_ros.nodes.simulation.plant import GAIN_TOPIC
+from deepo_ros.nodes.simulation.plant import GAIN_TOPIC, read_gain
 from deepo_ros.sim.optimum import Optimum
 from deepo_ros.sim.parameters import PlantSettings
 from deepo_ros.sim.simulation import describe_gap
-from examples.cartpole.physics import JOINTS, PERIOD, CartPole
+from examples.cartpole.physics import JOINTS, PERIOD, CartPole, linear_model
 
 COMMAND_TOPIC = "effort_controller/commands"
 BALANCED = np.array([1.2, 0.25])
@@ -33,10 +34,12 @@ class CartPoleNode(Node):
     def __init__(self, stop: StopRequest) -> None:
         super().__init__("cartpole")
         self._stop, self._samples = stop, 0
-        A, B = CartPole(seed=None).linearise()
-        model = {"state_dim": 4, "input_dim": 1, "input_delay": 1, "A": A, "B": B}
-        self._settings = PlantSettings.read(model | ros_parameters.overrides(self))
-        self._optimum = Optimum(A, B, self._settings)
+        given = ros_parameters.overrides(self)
+        # A controller that has no history must be told of the delay.
+        delay = {} if "history" in given else {"input_delay": 1}
+        s = self._settings = PlantSettings.read(linear_model() | delay | given)
+        self._optimum = Optimum(s.A, s.B, s)
+        self._notices = Notices(self.get_logger().warning)
         self._cartpole = CartPole(self._settings.seed)
         self._gain: Array | None = None
 
@@ -57,7 +60,7 @@ class CartPoleNode(Node):
             raise DeePOError(f"lost balance after {self._samples * PERIOD:g} s")
         finished = self._samples == self._settings.samples
         if self._gain is not None and (finished or self._samples % LOG_SAMPLES == 0):
-            gap = describe_gap(self._optimum.gap(self._gain))
+            gap = describe_gap(self._optimum.gap(self._gain), to_lqg=True)
             self.get_logger().info(f"{self._samples * PERIOD:g} s: optimality gap {gap}")
         if finished:
             self._stop.requested = True
@@ -65,8 +68,7 @@ class CartPoleNode(Node):
             self._lockstep.send()
 
     def _on_gain(self, message: Float64MultiArray) -> None:
-        gain = np.array([message.data])
-        self._gain = gain if self._optimum.accepts(gain.size) else None
+        self._gain = read_gain(message, self._optimum, self._notices)
 
     def _publish(self) -> None:
         position, velocity = self._cartpole.measure()

@@ -1,8 +1,10 @@
-# All that the controller knows of the cart-pole. The simulator reads Q and R to judge the gain.
+# All that the controller knows of the cart-pole. The simulator reads this section too, to
+# judge the gain.
 /**:
   ros__parameters:
     Q: [10.0, 10.0, 1.0, 1.0]
     R: 0.1
+    history: auto
 
 /**/deepo_controller:
   ros__parameters:
@@ -16,14 +18,12 @@
     command:
       topic: effort_controller/commands
     sample_period: 0.02
-    input_delay: 1
     command_min: -10.0
     command_max: 10.0
 
     # It balances, at about three times the optimal cost.
     initial_gain: [1.0, 25.0, 1.5, 4.0]
     probing_std: 2.0
-    direction: gauss_newton
 
     # The simulator waits for each command, so silence is not a fault. A robot needs a timeout.
     state_timeout: 0.0

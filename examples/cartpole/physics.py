@@ -1,6 +1,7 @@
 """The cart-pole and its drive. The state is the two joints' positions, then their speeds."""
 
 from pathlib import Path
+from typing import Any
 
 import mujoco
 import numpy as np
@@ -10,7 +11,7 @@ from deepo_ros.sim.plant import noise_stream
 
 JOINTS = ["slider", "hinge"]
 PERIOD = 0.02
-ENCODER_STEPS = np.array([2.5e-5, 2 * np.pi / 16384])
+ENCODER_STEPS = np.array([1e-4, 2 * np.pi / 4096])
 """Metres and radians for each count."""
 SPEED_STEPS = ENCODER_STEPS / PERIOD
 PUSH = 0.2
@@ -52,3 +53,17 @@ class CartPole:
             columns.append(np.r_[data.qpos, data.qvel] / size)
         jacobian = np.transpose(columns)
         return jacobian[:, :4], jacobian[:, 4:]
+
+
+def linear_model() -> dict[str, Any]:
+    """Return the cart-pole at the upright as a simulated plant's parameters, to judge gains by."""
+    A, B = CartPole(seed=None).linearise()
+    return {
+        "state_dim": 4,
+        "input_dim": 1,
+        "A": A,
+        "B": B,
+        "actuator_delay": 1,
+        "disturbance_std": PUSH,
+        "sensor_resolution": np.r_[ENCODER_STEPS, SPEED_STEPS],
+    }
