@@ -46,7 +46,7 @@
 
 /**/deepo_controller:
   ros__parameters:
-    history: 12
+    history: auto
     # PD on the tilt, and a gentle one on the odometry.
     initial_gain: [0.1, 0.2, 0.9, 0.08]
     command_min: -0.6

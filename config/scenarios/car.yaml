@@ -42,7 +42,7 @@
 
 /**/deepo_controller:
   ros__parameters:
-    history: 12
+    history: auto
     # Steer towards the lane's centre 15 m ahead, which is PD on the offset.
     initial_gain: [-0.008, -0.12, 0.0]
     command_min: -0.05

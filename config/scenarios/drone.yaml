@@ -67,7 +67,7 @@
 
 /**/deepo_controller:
   ros__parameters:
-    history: 12
+    history: auto
     # Cascaded PD: about 6 rad/s for the tilt, 1.2 rad/s for x and y, and 2 rad/s for z and yaw.
     initial_gain: [ 0.0,  0.0, -3.6,  0.0,   0.0,  -2.9,  0.0,  0.0,  0.0,   0.0,   0.0,   0.0,
                     0.0,  0.04, 0.0,  0.0,   0.055, 0.0, -0.3,  0.0,  0.0,  -0.08,  0.0,   0.0,

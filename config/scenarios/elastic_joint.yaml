@@ -42,7 +42,7 @@
 
 /**/deepo_controller:
   ros__parameters:
-    history: 12
+    history: auto
     # A soft PD, which leaves the resonance alone.
     initial_gain: [-10.0, -1.0]
     command_min: -12.0

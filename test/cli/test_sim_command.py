@@ -33,6 +33,15 @@ def test_it_shows_progress_both_gains_and_the_gap_and_saves_a_plot(tmp_path, cap
     assert plot.read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_robot_is_compared_with_its_lqg(tmp_path, capsys):
+    plot = tmp_path / "run.svg"
+    assert main(["sim", "balancer", "--no-ros", "--samples", "20", "--plot", str(plot)]) == 0
+    output = capsys.readouterr().out
+    assert re.search(r"sample 10 of 20: optimality gap .* times the cost of the LQG", output)
+    assert re.search(r"initial gain .*\n +learnt gain .*\n +LQG .* 1.00\n", output)
+    assert all(label in plot.read_text() for label in ("odometry (m)", "initial gain", "LQG"))
+
+
 def test_a_run_that_ends_in_the_warm_up_says_that_the_gain_is_unstable(tmp_path, capsys):
     assert main(["sim", "--no-ros", "--samples", "3", "--plot", str(tmp_path / "run.svg")]) == 0
     assert "after 3 samples: inf (the gain does not stabilise" in capsys.readouterr().out

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from rcl_interfaces.srv import ListParameters
@@ -6,6 +8,7 @@ from std_msgs.msg import Float64, Float64MultiArray
 
 from deepo_ros import Controller
 from deepo_ros.nodes.runtime.arrays import array_label, label_array
+from deepo_ros.sim.parameters import PlantSettings
 from deepo_ros.sim.scenario import CONTROLLER, load_scenario, shipped_scenarios
 from deepo_ros.sim.simulation import Simulation
 
@@ -61,6 +64,31 @@ def test_it_publishes_and_logs_the_true_gap_of_the_gain_that_it_hears(rig):
     rig.until(lambda: states[-1].data[0] == 3 and "sample 1: optimality gap 2.36e-01" in plant.log)
     gains.publish(array([-1.0, 0.0]))
     rig.until(lambda: "give the plant the controller's history" in plant.log)
+
+
+def test_it_publishes_measurements_and_judges_gains_of_changing_width(rig):
+    gaps = rig.listen("linear_plant/optimality_gap", Float64, LATCHED)
+    states = rig.listen("state")
+    gains = rig.node.create_publisher(Float64MultiArray, "deepo_controller/gain", LATCHED)
+    robot = INTEGRATOR | {
+        "history": "auto",
+        "C": 2.0,
+        "sensor_resolution": 3.0,
+        "noise_level": 1e-3,
+    }
+    optimum = Simulation(PlantSettings.read(robot)).optimum
+    rig.start(PLANT, robot)
+    commands = rig.publisher("command")
+
+    def running_with(gap):
+        commands.publish(array([0.0]))
+        return len(gaps) > 3 and gaps[-1].data == pytest.approx(gap)
+
+    # The widest is judged in the plant's second thread.
+    for gain in ([-0.1], [-0.2, 0.05, -0.1], [-0.3, *[0.001] * 120]):
+        gains.publish(array(gain))
+        rig.until(partial(running_with, optimum.gap(np.array([gain]))))
+    assert rig.until(lambda: states)[0].data[0] == 9
 
 
 def states_in_process(samples):
