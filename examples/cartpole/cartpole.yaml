@@ -21,9 +21,10 @@
     command_min: -10.0
     command_max: 10.0
 
-    # It balances, at about three times the optimal cost.
+    # It balances, at nearly five times the cost of the LQG.
     initial_gain: [1.0, 25.0, 1.5, 4.0]
-    probing_std: 2.0
+    # Under history: auto much of the probing is slow, and 2 N would run the cart off its rail.
+    probing_std: 0.5
 
     # The simulator waits for each command, so silence is not a fault. A robot needs a timeout.
     state_timeout: 0.0

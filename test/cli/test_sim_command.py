@@ -97,6 +97,15 @@ def test_two_nodes_in_lockstep_end_where_the_in_process_loop_does(tmp_path, caps
 
 
 @pytest.mark.ros
+def test_a_robot_in_lockstep_ends_where_the_in_process_loop_does(capsys):
+    run = deepo_sim("elastic_joint", "--lockstep", "--samples", "1000")
+    assert run.returncode == 0, run.stderr
+    main(["sim", "elastic_joint", "--no-ros", "--samples", "1000"])
+    assert summary(run.stdout) == summary(capsys.readouterr().out)
+    assert "with a history of 0" not in run.stdout
+
+
+@pytest.mark.ros
 @pytest.mark.parametrize("send", [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)])
 def test_an_interrupted_run_leaves_no_node_behind(send):
     command = [*DEEPO_SIM, "--samples", "6000"]

@@ -8,11 +8,16 @@ import yaml
 from ros_support import LATCHED
 from scipy.linalg import expm, solve_discrete_are, solve_discrete_lyapunov
 
+from deepo_ros import Controller
+from deepo_ros.nodes.controller.parameters import control_part
+
 pytest.importorskip("mujoco", reason="the cart-pole needs mujoco, from the `test` extra")
 pytestmark = pytest.mark.ros
 
 YAML = Path(__file__).parents[2] / "examples" / "cartpole" / "cartpole.yaml"
 Q, R = np.diag([10.0, 10.0, 1.0, 1.0, 0.0]), np.array([[0.1]])
+C = np.eye(4, 5)
+ROUNDING = np.diag(np.outer([1, 50], [1e-4, 2 * np.pi / 4096]).ravel() ** 2 / 12)
 
 
 def textbook_model():
@@ -26,11 +31,34 @@ def textbook_model():
     return A, np.eye(5, 1, -4)
 
 
+def lqg_cost():
+    A, B = textbook_model()
+    P, S = solve_discrete_are(A, B, Q, R), solve_discrete_are(A.T, C.T, push(), ROUNDING)
+    S -= S @ C.T @ np.linalg.solve(C @ S @ C.T + ROUNDING, C @ S)
+    return np.trace(P @ push() + A.T @ P @ B @ np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A) @ S)
+
+
+def push():
+    """A random 0.2 N moves the cart as the late force does."""
+    effect = 0.2 * textbook_model()[0][:, 4]
+    return np.outer(effect, effect)
+
+
 def gap(gain):
-    (A, B), K = textbook_model(), np.array([gain])
-    assert np.abs(np.linalg.eigvals(A + B @ K)).max() < 1
-    cost = solve_discrete_lyapunov((A + B @ K).T, Q + K.T @ R @ K).trace()
-    return cost / solve_discrete_are(A, B, Q, R).trace() - 1
+    """The gap to the LQG, from the covariance of the state, the rounding and the whole history."""
+    (A, B), history = textbook_model(), (len(gain) - 4) // 5
+    x, error, past, commands = np.split(np.eye(9 + 5 * history), [5, 9, 9 + 4 * history])
+    measured = np.vstack([C @ x + error, past])
+    u = np.array([gain]) @ np.vstack([measured, commands])
+    F = np.vstack([A @ x + B @ u, 0 * error, measured[:-4], np.vstack([u, commands])[:-1]])
+    assert np.abs(np.linalg.eigvals(F)).max() < 1
+    S = solve_discrete_lyapunov(F, x.T @ push() @ x + error.T @ ROUNDING @ error)
+    return np.trace((x.T @ Q @ x + u.T @ R @ u) @ S) / lqg_cost() - 1
+
+
+def parameters():
+    sections = [section["ros__parameters"] for section in yaml.safe_load(YAML.read_text()).values()]
+    return control_part(sections[0] | sections[1])
 
 
 def test_the_simulator_has_the_textbook_s_physics_with_a_delay_a_limit_and_steps():
@@ -49,31 +77,44 @@ def test_the_simulator_has_the_textbook_s_physics_with_a_delay_a_limit_and_steps
 
 
 def test_the_initial_gain_is_stable_but_poor():
-    parameters = yaml.safe_load(YAML.read_text())["/**/deepo_controller"]["ros__parameters"]
-    assert gap([*parameters["initial_gain"], 0]) > 1
+    assert gap(parameters()["initial_gain"]) > 1
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_it_balances_throughout_and_ends_within_5_percent_of_the_lqr(rig, seed):
-    cartpole = rig.start("examples.cartpole", YAML, "-p", f"seed:={seed}", "-p", "samples:=1000")
-    rig.controller(YAML, "-p", f"seed:={seed}")
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_it_balances_throughout_and_ends_within_5_percent_of_the_lqg(seed):
+    from examples.cartpole.physics import CartPole
+
+    cartpole, controller = CartPole(seed), Controller(**parameters(), seed=seed)
+    for _ in range(4000):
+        position, speed = cartpole.measure()
+        assert abs(position[0]) < 1.2 and abs(position[1]) < 0.25
+        cartpole.step(controller.step([*position, *speed])[0])
+    assert gap(controller.gain[0]) < 0.05
+
+
+def test_it_does_so_over_ros_too_and_logs_the_true_gap(rig):
+    cartpole = rig.start("examples.cartpole", YAML, "-p", "seed:=0", "-p", "samples:=4000")
+    rig.controller(YAML, "-p", "seed:=0")
     # The simulator ends with an error at the first sample that is out of balance.
     assert cartpole.wait() == 0
     gains = rig.listen("deepo_controller/gain", qos=LATCHED)
-    assert gap(rig.until(lambda: gains)[-1].data) < 0.05
+    reached = gap(rig.until(lambda: gains)[-1].data)
+    assert reached < 0.05
+    logged = float(re.search(r"80 s: optimality gap (\S+)", cartpole.log)[1])
+    assert logged == pytest.approx(reached, abs=0.005)
 
 
 def test_a_killed_controller_resumes_from_its_checkpoint(rig, tmp_path):
     arguments = ("-p", f"checkpoint:={tmp_path / 'cartpole.json'}", "-p", "seed:=5")
     cartpole = rig.start("examples.cartpole", YAML, "-p", "seed:=5")
     first = rig.controller(YAML, *arguments, "-p", "checkpoint_period:=0.05")
-    rig.until(lambda: "20 s: optimality gap" in cartpole.log or not cartpole.alive)
+    rig.until(lambda: "80 s: optimality gap" in cartpole.log or not cartpole.alive)
     assert first.trigger("save").success
     assert first.process.stop(signal.SIGKILL) == -signal.SIGKILL
 
     gains = rig.listen("deepo_controller/gain", qos=LATCHED)
     second = rig.controller(YAML, *arguments)
-    assert int(re.search(r"Resumed (\d+)", second.logged("Resumed"))[1]) > 900
+    assert int(re.search(r"Resumed (\d+)", second.logged("Resumed"))[1]) > 3900
     reports = cartpole.log.count("optimality gap")
     rig.until(lambda: cartpole.log.count("optimality gap") > reports + 2 or not cartpole.alive)
     assert cartpole.stop() == 0
