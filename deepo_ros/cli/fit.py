@@ -10,7 +10,6 @@ from deepo_ros.core.errors import ParameterError
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.logs.fit import folder, parameter_file, report
 from deepo_ros.logs.fit.fitting import fit
-from deepo_ros.logs.fit.verdict import Kind
 from deepo_ros.logs.log import Log, LogError
 from deepo_ros.logs.readers.csv_file import read_csv
 from deepo_ros.logs.readers.formats import storage_of
@@ -67,10 +66,10 @@ def run(arguments: argparse.Namespace) -> int:
         # What the reader left out may be the cause.
         raise LogError(" ".join([f"{a.log}: {error}{'.' * bool(notes)}", *notes])) from None
 
-    good = result.verdict.kind is Kind.GOOD
+    good = result.is_good
     if not good and folder.PARAMETERS in earlier:
         notes.append(f"{out / folder.PARAMETERS} and its checkpoint are from an earlier fit.")
-    control = parameter_file.control_parameters(result, s.Q, s.R)
+    control = parameter_file.control_parameters(result, s.Q, s.R, a.history is not None)
     node = parameter_file.timing_parameters(result.samples) | wiring
     summary = report.summarise(result, control | node, notes)
     files = folder.write(out, result, control, node, summary)

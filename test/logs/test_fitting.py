@@ -19,20 +19,23 @@ from logged_plants import (
 )
 
 from deepo_ros import Controller, DeePO
-from deepo_ros.logs.fit.regression import Lags
-from deepo_ros.logs.fit.verdict import Kind
+from deepo_ros.logs.fit.assessment import Outcome
 from deepo_ros.logs.log import LogError
 
 
+def lags_of(fit):
+    return fit.model.layout.history, fit.model.layout.delay
+
+
 def assert_optimal(fit, tolerance=0.03):
-    assert fit.verdict.kind is Kind.GOOD
-    assert fit.model.lags == Lags(0, 0)
+    assert fit.assessment.outcome is Outcome.GOOD
+    assert lags_of(fit) == (0, 0)
     np.testing.assert_allclose(fit.gain, optimal_gain(), atol=tolerance)
 
 
 def decay(fit, plant, measure, delay=0):
     """Return what is left of a unit error after the fitted gain has run on the true plant."""
-    lags = fit.model.lags
+    lags = fit.model.layout
     controller = Controller(
         state_dim=fit.samples.n, input_dim=1, probing_std=0, learning=False,
         history=lags.history, input_delay=lags.delay, initial_gain=fit.gain,
@@ -81,7 +84,7 @@ def test_a_start_far_from_rest_is_no_outlier():
         return FEEDBACK @ x + 0.02 * random.standard_normal()
 
     fit, notes = fitted(*simulate(policy=policy, disturbance=0.001, start=(3, 0), samples=2000))
-    assert fit.verdict.kind is Kind.GOOD
+    assert fit.assessment.outcome is Outcome.GOOD
     assert "Left out" not in notes
 
 
@@ -96,13 +99,13 @@ def test_truly_uneven_sampling_gives_the_gain_for_the_mean_period():
 @pytest.mark.parametrize(("delay", "disturbance"), [(1, 0.002), (7, 0.002), (3, 0.1), (2, 0)])
 def test_a_delay_is_found(delay, disturbance):
     fit, _ = fitted(*simulate(delay=delay, disturbance=disturbance))
-    assert fit.model.lags == Lags(0, delay)
+    assert lags_of(fit) == (0, delay)
     assert decay(fit, spring, lambda x: x, delay) < 1e-3
 
 
 def test_an_exact_position_needs_one_past_value():
     states, commands = simulate(disturbance=0, delay=2)
-    assert fitted(states[:, :1], commands)[0].model.lags == Lags(1, 2)
+    assert lags_of(fitted(states[:, :1], commands)[0]) == (1, 2)
 
 
 def test_an_unstable_plant_seen_through_an_encoder_gets_a_history_that_stabilises_it():
@@ -120,15 +123,15 @@ def test_an_unstable_plant_seen_through_an_encoder_gets_a_history_that_stabilise
 
     states, commands = simulate(upright, policy, samples=4000, disturbance=0)
     fit, _ = fitted(encoder(states), commands)
-    assert fit.verdict.kind is Kind.GOOD
+    assert fit.assessment.outcome is Outcome.GOOD
     assert decay(fit, upright, lambda x: x[:1]) < 1e-3
     short, notes = fitted(encoder(states), commands, history=0, delay=0)
-    assert short.verdict.kind is Kind.SHORT
+    assert short.assessment.outcome is Outcome.SHORT_HISTORY
     assert "not white" in notes
 
 
 def test_a_given_history_and_delay_are_kept():
-    assert fitted(*simulate(), history=3, delay=2)[0].model.lags == Lags(3, 2)
+    assert lags_of(fitted(*simulate(), history=3, delay=2)[0]) == (3, 2)
 
 
 def pi_control():
@@ -150,7 +153,7 @@ CONTROLLERS = {
 def test_pure_feedback_is_explained_and_not_fitted(controller, decimals):
     states, commands = simulate(policy=CONTROLLERS[controller](), disturbance=0.05)
     fit, _ = fitted(states.round(decimals), commands.round(decimals))
-    assert fit.verdict.kind is Kind.FEEDBACK
+    assert fit.assessment.outcome is Outcome.FEEDBACK
     assert fit.gain is None
 
 
@@ -160,7 +163,7 @@ def test_pure_feedback_is_explained_and_not_fitted(controller, decimals):
 def test_a_shift_of_one_row_is_not_taken_for_feedback(policy, measured, disturbance):
     states, commands = simulate(policy=policy, disturbance=disturbance)
     fit, _ = fitted(states[1:, -measured:], commands[:-1])
-    assert fit.verdict.kind is Kind.SHIFTED
+    assert fit.assessment.outcome is Outcome.SHIFTED
 
 
 def test_feedback_with_a_moving_set_point_is_fitted():
@@ -192,20 +195,20 @@ def test_one_change_of_set_point_in_a_long_log_is_not_overlooked():
 )
 def test_too_little_excitation_names_its_cause(plant, policy, cause):
     fit, _ = fitted(*simulate(plant, policy))
-    assert fit.verdict.kind is Kind.UNEXCITED
-    assert cause in fit.verdict.reason
+    assert fit.assessment.outcome is Outcome.UNEXCITED
+    assert cause in fit.assessment.reason
 
 
 def test_a_growing_motion_that_the_command_cannot_move_is_not_good_to_try():
     fit, _ = fitted(*simulate(lambda x, u: [1.01, 0.5] * x + [0, 1] * u, samples=400))
-    assert fit.verdict.kind is Kind.UNEXCITED
+    assert fit.assessment.outcome is Outcome.UNEXCITED
 
 
-@pytest.mark.parametrize(("push", "kind"), [(0.7, Kind.GOOD), (8, Kind.NONLINEAR)])
+@pytest.mark.parametrize(("push", "kind"), [(0.7, Outcome.GOOD), (8, Outcome.NONLINEAR)])
 def test_a_pendulum_is_linear_enough_only_in_small_swings(push, kind):
     fit, _ = fitted(*simulate(pendulum, steps(push, every=30), samples=1500))
-    assert fit.verdict.kind is kind
-    assert ("where x0 is between" in fit.verdict.reason) == (kind is Kind.NONLINEAR)
+    assert fit.assessment.outcome is kind
+    assert ("where x0 is between" in fit.assessment.reason) == (kind is Outcome.NONLINEAR)
 
 
 def test_a_wall_is_found_where_it_is():
@@ -213,8 +216,8 @@ def test_a_wall_is_found_where_it_is():
         return A @ x + B @ (u - 40 * max(x[0] - 0.3, 0))
 
     fit, _ = fitted(*simulate(walled, steps(1, every=10), samples=1500))
-    assert fit.verdict.kind is Kind.NONLINEAR
-    low, high = fit.verdict.reason.split("x0 is between ")[1].split(",")[0].split(" and ")
+    assert fit.assessment.outcome is Outcome.NONLINEAR
+    low, high = fit.assessment.reason.split("x0 is between ")[1].split(",")[0].split(" and ")
     assert 0.1 < float(low) < 0.4 < float(high)
 
 
@@ -223,14 +226,14 @@ def test_a_linear_axis_does_not_hide_one_that_is_not():
         return np.array([0.9 * x[0], 0.9 * math.sin(2 * x[1])]) + u
 
     fit, _ = fitted(*simulate(axes, lambda x, t, random: random.standard_normal(2)))
-    assert fit.verdict.kind is Kind.NONLINEAR
-    assert "where x1" in fit.verdict.reason
+    assert fit.assessment.outcome is Outcome.NONLINEAR
+    assert "where x1" in fit.assessment.reason
 
 
 def test_a_dead_zone_is_blamed_on_the_command():
     fit, _ = fitted(*simulate(lambda x, u: spring(x, u - np.clip(u, -1, 1))))
-    assert fit.verdict.kind is Kind.NONLINEAR
-    assert "where u0" in fit.verdict.reason
+    assert fit.assessment.outcome is Outcome.NONLINEAR
+    assert "where u0" in fit.assessment.reason
 
 
 def test_too_few_samples_are_refused_with_the_number_needed():

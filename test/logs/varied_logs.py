@@ -141,9 +141,9 @@ def outcome(c):
         fit, _ = fitted(c.states, c.commands, weight=c.weight)
     except LogError:
         return "too few samples", False
-    verdict = fit.verdict.kind.value
+    verdict = fit.assessment.outcome.value
     return verdict, verdict == "good to try" and true_radius(
-        c, fit.gain, fit.model.lags.history
+        c, fit.gain, fit.model.layout.history
     ) >= 1
 
 

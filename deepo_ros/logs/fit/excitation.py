@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from deepo_ros.core.algorithm.covariance import triangle
+from deepo_ros.core.model.augmented_state import AugmentedState
+from deepo_ros.core.model.regression import f_test
 from deepo_ros.core.settings.values import Array
-from deepo_ros.logs.fit import regression
-from deepo_ros.logs.fit.model import Model
-from deepo_ros.logs.fit.regression import Lags
+from deepo_ros.logs.fit import rows
+from deepo_ros.logs.fit.model import LogModel
 from deepo_ros.logs.log import Indices
 from deepo_ros.logs.readers.sampling import Samples
 
@@ -15,16 +17,23 @@ _ROWS = 10_000
 _JUMPS = 200
 _CONTROLLER_LAGS = 4
 _EXACT = 1e-5
+_COLLINEAR = 1e-7
 _COARSEST = 0.25
 _LEVELS = 8
+_STRETCH = 40
 
 
 @dataclass(frozen=True)
-class Freedom:
-    """What is left of one command once it is explained, as parts of its standard deviation.
+class CommandResiduals:
+    """What is left of one command after regressions on other signals, as parts of its deviation.
 
-    It is explained by the present state alone, by earlier commands alone, by all of the past, and
-    by the past and the present. The rounding of the logged numbers would leave `rounding`.
+    Attributes:
+        after_state, after_commands, after_past: the regressors are the present state, the earlier
+            commands, and all earlier samples.
+        after_all: they are the past and the present state, all that a controller could know.
+        rounding: what the rounding of the logged numbers would leave.
+        is_random: the command is white noise or large steps, which no controller puts out.
+        is_designed: `after_all` comes from rare steps or a sweep, and is not like noise.
     """
 
     after_state: float
@@ -33,6 +42,7 @@ class Freedom:
     after_all: float
     rounding: float
     is_random: bool
+    is_designed: bool
 
     @property
     def is_feedback(self) -> bool:
@@ -41,31 +51,31 @@ class Freedom:
         return self.after_all < self.rounding and needs_states
 
     @property
-    def is_mostly_feedback(self) -> bool:
-        """Whether the states leave so little of the command that it might not be probing."""
-        return self.after_all < 0.3 and self.after_all < 0.9 * self.after_commands
+    def may_hide_feedback(self) -> bool:
+        """Whether what looks like probing could be feedback from a signal that the log lacks."""
+        mostly_feedback = self.after_all < 0.3 and self.after_all < 0.9 * self.after_commands
+        return mostly_feedback and not self.is_designed
 
     @property
     def may_have_acted(self) -> bool:
-        """Whether the command is seen in the change of the state that is logged beside it.
+        """Whether the command shows in the change of the state that is logged beside it.
 
         That is so if the state was logged after the command had acted, and also under a
         controller with memory.
         """
-        return self.after_all < 0.7 * self.after_past and self.after_state > 1.3 * max(
-            self.after_all, self.rounding
-        )
+        needs_past = self.after_state > 1.3 * max(self.after_all, self.rounding)
+        return needs_past and self.after_all < 0.7 * self.after_past
 
     @property
     def is_too_smooth(self) -> bool:
-        """Whether the command holds no surprise and the state just follows, as with one sine."""
+        """Whether the command's past predicts it and the state just follows, as with one sine."""
         return self.after_commands < self.rounding and self.after_state < 0.3
 
 
 def redundant_signals(samples: Samples) -> list[str]:
     """Return states, or commands, that are exact combinations of each other; [] if none are."""
-    rows = regression.spread(np.arange(len(samples.times)), 10 * _ROWS, stretches=10 * _ROWS)
-    scaled = (samples.values[rows] - samples.values[rows].mean(axis=0)) / samples.scale
+    values = samples.values[:: 1 + len(samples.times) // (10 * _ROWS)]
+    scaled = (values - values.mean(axis=0)) / samples.scale
     for part in (slice(samples.n), slice(samples.n, None)):
         _, singular, directions = np.linalg.svd(scaled[:, part], full_matrices=False)
         if len(singular) > 1 and singular[-1] < _EXACT * singular[0]:
@@ -74,75 +84,96 @@ def redundant_signals(samples: Samples) -> list[str]:
     return []
 
 
-def freedom(samples: Samples, j: int) -> Freedom:
+def command_residuals(samples: Samples, j: int) -> CommandResiduals:
     """Try to explain command j as that of a linear controller with limits and a little memory."""
+    layouts = [AugmentedState(samples.n, samples.m, lags) for lags in (0, 1, _CONTROLLER_LAGS)]
     tried = [
-        _freedom(samples, j, lags)
-        for lags in (Lags(0, 0), Lags(1, 0), Lags(_CONTROLLER_LAGS, 0))
-        if not lags.reach or len(samples.transitions(lags.reach)) > 5 * lags.size(samples)
+        _command_residuals(samples, j, layout)
+        for layout in layouts
+        if not layout.history or _are_enough(rows.transitions(samples, layout), layout)
     ]
     return next((result for result in tried if result.is_feedback), tried[-1])
 
 
-def _freedom(samples: Samples, j: int, lags: Lags) -> Freedom:
-    n, signal = samples.n, samples.n + j
-    rows = _within_limits(samples, signal, lags)
-    # Of a long log, take care to keep the few rows at which a command or a set point steps.
-    jumps = np.abs(samples.values[rows, signal] - samples.values[rows - 1, signal])
-    largest = rows[jumps > np.quantile(jumps, max(1 - _JUMPS / len(rows), 0))]
-    rows = np.union1d(regression.spread(rows, _ROWS, stretches=_ROWS), largest)
-    matrix = regression.design(samples, lags, rows)
-    signals = np.array(lags.terms(n, samples.m))[:, 0]
-    command, known = matrix[:, 1 + j], np.arange(samples.m, len(signals))
+def effect_error(model: LogModel, j: int) -> float:
+    """Return the standard error of command j's effect, as a part of that effect."""
+    n, factor, dof = model.layout.n, model.data.factor, model.arx.fit.dof
+    own = 1 + np.flatnonzero(model.layout.regressors[0] == n + j)
+    others = np.setdiff1d(np.arange(len(factor) - n), own)
+    # With the command last, its rows hold what it explains beyond all other signals.
+    T = triangle(factor[:, [*others, *own, *range(-n, 0)]])
+    explained = f_test(T[len(others) : -n, -n:], T[-n:, -n:], dof)[1]
+    return float(1 / np.sqrt(max(explained * dof, 1e-6)))
 
-    weights, after_all = _explain(command, matrix, known)
-    steps = np.array([_decimal_step(column) for column in samples.values[rows].T])
-    steps[signal] = max(steps[signal], _level_step(samples.values[rows, signal]))
+
+def _command_residuals(samples: Samples, j: int, layout: AugmentedState) -> CommandResiduals:
+    n, own = samples.n, samples.n + j
+    series = samples.values[:, own] / samples.scale[own]
+    at = _within_limits(samples, series, layout)
+    # Of a long log, take care to keep the few rows at which a command or a set point steps.
+    jumps = np.abs(series[at] - series[at - 1])
+    largest = at[jumps > np.quantile(jumps, max(1 - _JUMPS / len(at), 0))]
+    at = np.union1d(rows.spread(at, _ROWS, stretches=_ROWS), largest)
+    matrix = rows.scaled_rows_at(samples, layout, at)
+    command, known = matrix[:, 1 + layout.signals + j], matrix[:, 1 : 1 + layout.signals]
+
+    weights, left, after_all = _regress(command, known)
+    steps = np.array([_decimal_step(column) for column in samples.values[at].T])
+    steps[own] = max(steps[own], _level_step(samples.values[at, own]))
     errors = steps / samples.scale / np.sqrt(12)
-    rounding = np.hypot(errors[signal], np.linalg.norm(weights * errors[signals[known]]))
-    after_past = _explain(command, matrix, known[n:])[1]
-    # No controller with memory puts out white noise, or large steps between constant stretches.
-    white = after_past**2 > (0.98 - 4 * np.sqrt(2 * len(known)) / len(rows)) * command.var()
-    moves = jumps[jumps > 0] / samples.scale[signal]
+    carried = weights * errors[layout.regressors[0][: layout.signals]]
+    rounding = np.hypot(errors[own], np.linalg.norm(carried))
+
+    after_past = _regress(command, known[:, n:])[2]
+    white = after_past**2 > (0.98 - 4 * np.sqrt(2 * layout.signals) / len(at)) * command.var()
+    moves = jumps[jumps > 0]
     stepped = 3 <= len(moves) <= 0.55 * len(jumps) and np.median(moves) > 0.7
-    return Freedom(
-        after_state=_explain(command, matrix, known[:n])[1],
-        after_commands=_explain(command, matrix, known[signals[known] >= n])[1],
+    rare = np.median(np.abs(left - np.median(left))) < 0.15 * after_all
+    return CommandResiduals(
+        after_state=_regress(command, known[:, :n])[2],
+        after_commands=_regress(command, known[:, layout.errors :])[2],
         after_past=after_past,
         after_all=after_all,
         rounding=float(np.clip(1.25 * rounding, _EXACT, _COARSEST)),
-        is_random=bool(lags.reach and (white or stepped)),
+        is_random=bool(layout.history and (white or stepped)),
+        is_designed=bool(rare or _after_local_fits(series) < 0.3 * after_all),
     )
 
 
-def effect_error(model: Model, j: int) -> float:
-    """Return the standard error of command j's effect, as a part of that effect."""
-    n = model.samples.n
-    own = 1 + np.flatnonzero(model.signals == n + j)
-    others = np.setdiff1d(np.arange(len(model.theta)), own)
-    R = regression.triangle(model.triangle[:, [*others, *own, *range(-n, 0)]])
-    # What the command explains once everything else has had its turn, in units of the noise.
-    explained = np.linalg.solve(model.noise_root.T, R[len(others) : -n, -n:].T)
-    return float(1 / np.sqrt(max((explained**2).sum() - explained.size, 1e-6)))
+def _after_local_fits(series: Array) -> float:
+    """Return what its own past leaves of a signal in a short stretch. Of a sweep, little."""
+    if len(series) < _STRETCH:
+        return np.inf
+    starts = np.linspace(0, len(series) - _STRETCH, 15).astype(int)
+    windows = [
+        np.lib.stride_tricks.sliding_window_view(series[start:][:_STRETCH], 1 + _CONTROLLER_LAGS)
+        for start in starts
+    ]
+    return float(np.median([_regress(window[:, -1], window[:, :-1])[2] for window in windows]))
 
 
-def _within_limits(samples: Samples, signal: int, lags: Lags) -> Indices:
-    """Return the rows at which the command is not, and has not just been, at a limit."""
-    rows, command = samples.transitions(lags.reach), samples.values[:, signal]
+def _are_enough(at: Indices, layout: AugmentedState) -> bool:
+    return len(at) > 5 * (1 + layout.signals + layout.m)
+
+
+def _within_limits(samples: Samples, command: Array, layout: AugmentedState) -> Indices:
+    """Return the samples at which the command is not, and has not just been, at a limit."""
+    at = rows.transitions(samples, layout)
     # An extreme that is reached only once is no limit, and may be the log's one step.
     limits = [end for end in (command.min(), command.max()) if np.count_nonzero(command == end) > 1]
+    if not limits:
+        return at
     limited = np.isin(command, limits)
-    free = rows[~limited[rows[:, None] - np.arange(lags.reach + 1)].any(axis=1)]
-    enough = len(free) > 5 * lags.size(samples) and len(np.unique(command[free])) >= _LEVELS
-    return free if enough else rows
+    free = at[~limited[at[:, None] - np.arange(layout.history + 1)].any(axis=1)]
+    return free if _are_enough(free, layout) and len(np.unique(command[free])) >= _LEVELS else at
 
 
-def _explain(command: Array, matrix: Array, terms: Indices) -> tuple[Array, float]:
-    """Regress on a constant and the terms. Return their weights and the size of what is left."""
-    regressors = matrix[:, [0, *(1 + terms)]]
-    weights = np.linalg.lstsq(regressors, command, rcond=regression.FLOOR)[0]
+def _regress(command: Array, signals: Array) -> tuple[Array, Array, float]:
+    """Regress on a constant and the signals. Return their weights, the residuals and their size."""
+    regressors = np.column_stack([np.ones(len(command)), signals])
+    weights = np.linalg.lstsq(regressors, command, rcond=_COLLINEAR)[0].astype(float)
     left = command - regressors @ weights
-    return weights[1:].astype(float), float(np.sqrt(left @ left / max(len(left) - len(weights), 1)))
+    return weights[1:], left, float(np.sqrt(left @ left / max(len(left) - len(weights), 1)))
 
 
 def _level_step(values: Array) -> float:

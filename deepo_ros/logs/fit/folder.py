@@ -11,7 +11,6 @@ from deepo_ros.core.controller import Controller
 from deepo_ros.core.errors import DeePOError
 from deepo_ros.logs.fit import parameter_file, picture
 from deepo_ros.logs.fit.fitting import Fit
-from deepo_ros.logs.fit.verdict import Kind
 from deepo_ros.logs.log import progress
 from deepo_ros.logs.readers.sampling import Samples
 
@@ -50,7 +49,7 @@ def write(
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder, prefix=".draft") as name:
         draft = Path(name)
-        if fit.verdict.kind is Kind.GOOD:
+        if fit.is_good:
             _warm_start(fit.samples, control, draft / CHECKPOINT)
             parameters = {**control, "checkpoint": str(folder.resolve() / CHECKPOINT), **node}
             text = parameter_file.as_yaml(parameters, fit.samples)

@@ -8,13 +8,14 @@ from scipy.linalg import solve_triangular
 from scipy.special import chdtri
 
 from deepo_ros.core.settings.values import Array
-from deepo_ros.logs.fit import regression
-from deepo_ros.logs.fit.model import Model
+from deepo_ros.logs.fit import rows
+from deepo_ros.logs.fit.model import LogModel
 from deepo_ros.logs.log import progress
 
 _MOST_TERMS = 16
 _MOST_VALUES = 2_000_000
 _FALSE_ALARM = 1e-5
+_ROUNDING = 3e-6
 
 
 @dataclass(frozen=True)
@@ -33,34 +34,37 @@ class Departure:
     time: float
 
 
-def largest_departure(model: Model) -> Departure | None:
+def largest_departure(model: LogModel) -> Departure | None:
     """Return the largest departure from the model that is beyond chance, if there is one."""
-    s, size = model.samples, len(model.theta)
-    rows = regression.spread(s.transitions(model.lags.reach), _MOST_VALUES // max(size, 100))
-    matrix = regression.design(s, model.lags, rows)
+    s, layout = model.samples, model.layout
+    size, signals = len(model.coefficients), layout.regressors[0]
+    at = rows.spread(rows.transitions(s, layout), _MOST_VALUES // max(size, 100))
+    matrix = rows.scaled_rows_at(s, layout, at)
     regressors = matrix[:, :size]
+    theta = model.coefficients * np.r_[1, s.scale[signals]][:, None] / s.scale[: s.n]
     # In units of the noise, no state outweighs the others by its scale.
-    whiten = solve_triangular(model.noise_root, np.eye(s.n))
+    noise_root = model.arx.fit.noise_root() / s.scale[: s.n]
+    whiten = solve_triangular(noise_root, np.eye(s.n))
     linear = _basis(regressors)
     errors = _beyond(linear, matrix[:, size:]) @ whiten
-    commands = 1 + np.flatnonzero(model.signals >= s.n)
-    driven = regressors[:, commands] @ model.theta[commands]
+    commands = 1 + np.flatnonzero(signals >= s.n)
+    driven = regressors[:, commands] @ theta[commands]
     effect = np.sqrt((driven @ whiten).var(axis=0).sum()) + 1e-12
     # Strong commands on one state must not excuse what is missed of another.
-    change = regressors @ model.theta - regressors[:, 1 + s.m : 1 + s.m + s.n]
+    change = regressors @ theta - regressors[:, 1 : 1 + s.n]
     motion = np.maximum(change.std(axis=0), driven.std(axis=0)) + 1e-12
 
-    present = np.hstack([s.values[rows, : s.n], s.values[rows - model.lags.delay, s.n :]])
+    present = np.hstack([s.values[at, : s.n], s.values[at - layout.delay, s.n :]])
     scaled = (present - s.mean) / s.scale
-    straight = _basis(np.column_stack([np.ones(len(rows)), scaled]))
+    straight = _basis(np.column_stack([np.ones(len(at)), scaled]))
     found = []
     for i in progress(range(len(s.names)), "checking"):
         for terms in _terms(present[:, i], np.roll(scaled, -i, axis=1)):
             curve = _fit_curve(_basis(_beyond(straight, terms)), linear, errors)
             if curve is not None:
                 missed = (curve**2).sum(axis=1)
-                where = _where(present[:, i], missed, s.times[rows])
-                by_state = (curve @ model.noise_root).std(axis=0) / motion
+                where = _where(present[:, i], missed, s.times[at])
+                by_state = (curve @ noise_root).std(axis=0) / motion
                 ratio = max(np.sqrt(missed.mean()) / effect, by_state.max())
                 found.append(Departure(float(ratio), s.names[i], *where))
     return max(found, key=lambda departure: departure.size, default=None)
@@ -101,7 +105,7 @@ def _fit_curve(terms: Array, linear: Array, errors: Array) -> Array | None:
 def _basis(columns: Array) -> Array:
     """Return orthonormal columns with the same span, less what is only rounding."""
     U, singular, _ = np.linalg.svd(columns, full_matrices=False)
-    return U[:, singular > regression.rounding(len(columns))]
+    return U[:, singular > _ROUNDING * np.sqrt(len(columns))]
 
 
 def _beyond(basis: Array, columns: Array) -> Array:

@@ -1,112 +1,80 @@
-"""A linear model fitted to samples, in the units of the log, and the LQR gain for it."""
+"""The controller's ARX model, fitted to a log and applied to it."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.linalg import solve_triangular
 
-from deepo_ros.core.algorithm.lqr import lqr_gain
-from deepo_ros.core.errors import StabilizationError
+from deepo_ros.core.algorithm.covariance import Covariances
+from deepo_ros.core.model.arx import ArxModel
 from deepo_ros.core.model.augmented_state import AugmentedState
+from deepo_ros.core.model.nested import NestedArx
 from deepo_ros.core.settings.values import Array
-from deepo_ros.logs.fit import regression
-from deepo_ros.logs.fit.regression import Lags
+from deepo_ros.logs.fit import rows
 from deepo_ros.logs.log import Indices
 from deepo_ros.logs.readers.sampling import Samples
 
 
-@dataclass(frozen=True, eq=False)
-class Model:
-    """The next state as `theta` times the regressors of `lags`, both scaled.
+def gather(samples: Samples, layout: AugmentedState, at: Indices) -> NestedArx:
+    """Return the data of these transitions, for models with up to the history of `layout`."""
+    data = NestedArx(layout)
+    for chunk in rows.chunks(samples, layout, at, "fitting"):
+        data = data.extended(chunk)
+    return data
 
-    `triangle` is the factor of the design matrix that it was fitted to, which had `count` rows.
-    """
+
+@dataclass(frozen=True, eq=False)
+class LogModel:
+    """An ARX model of the samples' deviations from their means, and the data that it fits."""
 
     samples: Samples
-    lags: Lags
-    triangle: Array
-    count: int
-    theta: Array
+    arx: ArxModel
+    data: Covariances
 
     @classmethod
-    def fit(cls, samples: Samples, lags: Lags, rows: Indices) -> "Model":
-        """Fit the transitions that start at `rows` by least squares."""
-        R = regression.factor(samples, lags, rows)
-        return cls(samples, lags, R, len(rows), regression.coefficients(R, samples.n))
+    def of(cls, samples: Samples, data: NestedArx, history: int) -> "LogModel":
+        """Return the model with this history."""
+        return cls(samples, data.model(history), data.covariances(history))
 
     @property
     def layout(self) -> AugmentedState:
-        """The augmented state on which the controller's gain acts."""
-        return AugmentedState(self.samples.n, self.samples.m, self.lags.history, self.lags.delay)
+        """The model's history and delay."""
+        return self.arx.layout
 
     @property
-    def signals(self) -> Indices:
-        """Which signal each regressor after the constant is."""
-        return np.array(self.lags.terms(self.samples.n, self.samples.m))[:, 0]
+    def coefficients(self) -> Array:
+        """The matrix that takes a row [1, z, u] to the next state."""
+        return np.vstack([self.arx.fit.intercept(), self.arx.fit.theta])
 
-    @property
-    def noise_root(self) -> Array:
-        """S such that SᵀS is the covariance of the scaled residuals."""
-        n = self.samples.n
-        return self.triangle[-n:, -n:] / np.sqrt(max(self.count - len(self.theta), 1))
+    def logged_gain(self) -> Array:
+        """Return the gain on z that best explains the logged commands."""
+        z, factor = slice(1, 1 + self.layout.columns), self.data.factor
+        return solve_triangular(factor[z, z], factor[z, z.stop : z.stop + self.layout.m]).T
 
-    def residuals(self, rows: Indices) -> Array:
-        """Return the scaled errors of one-step prediction."""
-        parts = regression.chunks(self.samples, self.lags, rows, "checking")
-        return np.vstack([regression.residuals(part, self.theta) for part in parts])
-
-    def system(self) -> tuple[Array, Array]:
-        """Return A and B for the augmented state."""
-        n, m, scale = self.samples.n, self.samples.m, self.samples.scale
-        weights = self.theta[1:].T * scale[:n, None] / scale[self.signals]
-        return self.layout.embed(weights[:, m:], weights[:, :m])
-
-    def gain(self, Q: Array, R: Array) -> Array | None:
-        """Return the LQR gain, on which offline DeePO converges too; None if there is none."""
-        try:
-            return lqr_gain(*self.system(), self.layout.weight(Q, np.zeros(len(Q))), R)
-        except StabilizationError:
-            return None
-
-    def radius(self, gain: Array, lags: Lags) -> float:
-        """Return the closed loop's spectral radius under a gain for these lags or fewer."""
-        return float(np.abs(self.poles(gain, lags)).max())
-
-    def poles(self, gain: Array, lags: Lags) -> NDArray[np.complex128]:
-        """Return the closed loop's poles under a gain for these lags or fewer."""
-        n, m = self.samples.n, self.samples.m
-        own = {term: column for column, term in enumerate(self.lags.terms(n, m)[m:])}
-        K = np.zeros((m, len(own)))
-        K[:, [own[term] for term in lags.terms(n, m)[m:]]] = gain
-        A, B = self.system()
-        return np.linalg.eigvals(A + B @ K).astype(complex)
-
-    def alternatives(self, count: int) -> Iterator["Model"]:
-        """Draw models that the data supports about as well, at twice the standard errors."""
-        random, size = np.random.default_rng(0), len(self.theta)
-        _, singular, directions = np.linalg.svd(self.triangle[:size, :size])
-        # Where regressors repeat each other exactly, the plant never leaves their relation.
-        seen = singular > regression.rounding(self.count)
-        root = 2 * directions[seen].T / singular[seen]
-        for _ in range(count):
-            draw = random.standard_normal((root.shape[1], self.samples.n))
-            yield replace(self, theta=self.theta + root @ draw @ self.noise_root)
+    def residuals(self, at: Indices) -> Array:
+        """Return the errors of one-step prediction from these samples."""
+        n, parts = self.samples.n, rows.chunks(self.samples, self.layout, at, "checking")
+        return np.vstack([part[:, -n:] - part[:, :-n] @ self.coefficients for part in parts])
 
     def operating_point(self) -> Array:
         """Return the states and commands of the equilibrium nearest to the signals' means."""
-        n, width = self.samples.n, len(self.samples.names)
-        balance = self.theta[1:].T @ np.eye(width)[self.signals] - np.eye(n, width)
-        shift = np.linalg.lstsq(balance, -self.theta[0], rcond=None)[0]
+        s = self.samples
+        balance = self.arx.polynomial(np.ones(1, complex))[0].real - np.eye(s.n, len(s.names))
+        per_state = s.scale[: s.n]
+        scaled, offset = (
+            balance * s.scale / per_state[:, None],
+            self.arx.fit.intercept() / per_state,
+        )
+        shift = np.linalg.lstsq(scaled, -offset, rcond=None)[0]
         # An equilibrium far from the data is a guess; the mean is at least where the plant was.
         trusted = np.abs(shift).max() < 3
-        return self.samples.mean + trusted * shift * self.samples.scale
+        return s.mean + trusted * shift * s.scale
 
-    def predict(self, row: int, steps: int) -> Array:
-        """Return the next states after `row`, from the log's past and its commands alone."""
-        s, reach = self.samples, self.lags.reach
-        signal, back = np.array(self.lags.terms(s.n, s.m)).T
-        window = (s.values[row - reach : row + steps + 1] - s.mean) / s.scale
-        for t in range(reach, reach + steps):
-            window[t + 1, : s.n] = self.theta[0] + window[t - back, signal] @ self.theta[1:]
-        return (window * s.scale + s.mean)[reach + 1 :, : s.n]
+    def predict(self, start: int, steps: int) -> Array:
+        """Return the states after sample `start`, from the log's past and its commands alone."""
+        s, (signal, lag) = self.samples, self.layout.regressors
+        past, coefficients = lag.max(), self.coefficients
+        window = s.values[start - past : start + steps + 1] - s.mean
+        for t in range(past, past + steps):
+            window[t + 1, : s.n] = coefficients[0] + window[t - lag, signal] @ coefficients[1:]
+        return (window + s.mean)[past + 1 :, : s.n]

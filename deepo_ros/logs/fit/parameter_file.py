@@ -15,6 +15,7 @@ from deepo_ros.logs.readers.sampling import Samples
 _TIMEOUT_PERIODS = 5
 _LEAST_TIMEOUT = 0.1
 _COMMENTS = {
+    "history": "Past samples to feed back. With auto, the controller chooses as it learns.",
     "initial_gain": "For u = Kx, row by row. Its columns: the errors now and past, past commands.",
     "reference": "The equilibrium nearest to the middle of the log, and the command that holds it.",
     "probing_std": "Keeps the controller learning; 0 turns it off.",
@@ -23,7 +24,7 @@ _COMMENTS = {
 }
 
 
-def control_parameters(fit: Fit, Q: Array, R: Array) -> dict[str, Any]:
+def control_parameters(fit: Fit, Q: Array, R: Array, fixed_history: bool) -> dict[str, Any]:
     """Return the keywords of a `Controller` for the fit, as far as the fit determines them."""
     s = fit.samples
     parameters: dict[str, Any] = {"state_dim": s.n, "input_dim": s.m, "Q": Q, "R": R}
@@ -31,14 +32,14 @@ def control_parameters(fit: Fit, Q: Array, R: Array) -> dict[str, Any]:
         point = fit.model.operating_point()
         point[s.angles] = (point[s.angles] + math.pi) % math.tau - math.pi
         parameters |= {
-            "history": fit.model.lags.history,
-            "input_delay": fit.model.lags.delay,
+            "history": fit.model.layout.history if fixed_history else "auto",
+            "input_delay": fit.model.layout.delay,
             "initial_gain": fit.gain,
             "reference": point[: s.n],
             "command_trim": point[s.n :],
             "probing_std": fit.probing_std,
         }
-        if fit.model.lags.history:
+        if fixed_history and fit.model.layout.history:
             parameters["direction"] = "gauss_newton"
     if s.angles:
         parameters["angle_states"] = s.angles

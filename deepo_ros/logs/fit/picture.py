@@ -9,12 +9,13 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from deepo_ros.core.model.arx import Complex
 from deepo_ros.core.settings.values import Array
-from deepo_ros.logs.fit import regression, structure
 from deepo_ros.logs.fit.fitting import Fit
-from deepo_ros.logs.fit.model import Model
+from deepo_ros.logs.fit.identification import SEARCH_ROWS
+from deepo_ros.logs.fit.model import LogModel, gather
 from deepo_ros.logs.fit.parameter_file import plain
-from deepo_ros.logs.fit.verdict import Kind
+from deepo_ros.logs.fit.rows import spread, transitions
 from deepo_ros.logs.log import Indices
 from deepo_ros.logs.readers.sampling import Samples
 
@@ -22,6 +23,7 @@ _MOST_STATES, _MOST_COMMANDS = 4, 2
 _POINTS = 2000
 _HELD_OUT = 400
 _HORIZON = 20
+_CORRELATION_LAGS = 20
 _BLUE, _ORANGE, _GREEN, _RED, _GREY = "#1f6fb4", "#e07b00", "#1a7f37", "#b3261e", "#8c8c8c"
 _MARGINS = {"left": 0.07, "right": 0.98}
 _STYLE = {
@@ -58,7 +60,7 @@ def draw(fit: Fit, path: Path) -> None:
             place = {**_MARGINS, "top": 0.3, "bottom": 0.06, "wspace": 0.3}
             residuals, whiteness, poles, near_one = figure.subplots(1, 4, gridspec_kw=place)
             _residuals(residuals, whiteness, fit.model)
-            _poles(poles, near_one, fit.model, fit.gain)
+            _poles(poles, near_one, fit.model, fit.poles)
         figure.savefig(path, dpi=110)
 
 
@@ -68,11 +70,11 @@ def _literal(text: str) -> str:
 
 
 def _headline(figure: Figure, fit: Fit) -> None:
-    kind, title = fit.verdict.kind, fit.verdict.kind.value.capitalize()
+    title = fit.assessment.outcome.value.capitalize()
     if fit.model:
-        title += f"  (history {fit.model.lags.history}, input delay {fit.model.lags.delay})"
-    figure.text(0.07, 0.955, title, size=15, color=_GREEN if kind is Kind.GOOD else _RED)
-    lines = textwrap.wrap(fit.verdict.reason, 165, max_lines=3)
+        title += f"  (history {fit.model.layout.history}, input delay {fit.model.layout.delay})"
+    figure.text(0.07, 0.955, title, size=15, color=_GREEN if fit.is_good else _RED)
+    lines = textwrap.wrap(fit.assessment.reason, 165, max_lines=3)
     figure.text(0.07, 0.94, "\n".join(map(_literal, lines)), va="top")
 
 
@@ -96,18 +98,18 @@ def _trace(axes: Axes, samples: Samples, i: int, times: Array, values: Array) ->
     )  # fmt: skip
 
 
-def _predictions(rows: Array, shown: list[int], model: Model) -> None:
+def _predictions(rows: Array, shown: list[int], model: LogModel) -> None:
     """Predict a stretch of the log with a model that was fitted to the rest."""
-    s, every = model.samples, model.samples.transitions(model.lags.reach)
+    s, every = model.samples, transitions(model.samples, model.layout)
     start = int(0.6 * len(every))
     held = every[start : start + min(_HELD_OUT, len(every) // 5)]
-    rest = regression.spread(np.setdiff1d(every, held), structure.SEARCH_ROWS)
-    blind = Model.fit(s, model.lags, rest)
+    rest = spread(np.setdiff1d(every, held), SEARCH_ROWS)
+    blind = LogModel.of(s, gather(s, model.layout, rest), model.layout.history)
     span = slice(held[0], held[-1] + 2)
     for (whole, axes), i in zip(rows, shown, strict=True):
         whole.axvspan(s.times[span][0], s.times[span][-1], color=_ORANGE, alpha=0.2, lw=0)
         _trace(axes, s, i, s.times[span], s.values[span, i])
-    for piece in _pieces(held):
+    for piece in _pieces(held) if blind.arx.fit.excited else []:
         predicted = np.vstack([s.values[piece[0], : s.n], blind.predict(piece[0], len(piece))])
         for axes, i in zip(rows[:, 1], shown, strict=True):
             if i < s.n:
@@ -121,27 +123,30 @@ def _pieces(rows: Indices) -> list[Indices]:
     return [run[start : start + _HORIZON] for run in runs for start in range(0, len(run), _HORIZON)]
 
 
-def _residuals(over_time: Axes, whiteness: Axes, model: Model) -> None:
+def _residuals(over_time: Axes, whiteness: Axes, model: LogModel) -> None:
     s = model.samples
-    rows = regression.spread(s.transitions(model.lags.reach), structure.SEARCH_ROWS)
-    residuals = model.residuals(rows)
-    residuals /= np.maximum(residuals.std(axis=0), regression.FLOOR)
-    values, _ = structure.correlations(model, rows)
-    for i in range(s.n)[:_MOST_STATES]:
-        over_time.plot(*_thinned(s.times[rows], residuals[:, i]), alpha=0.6, lw=0.5)
-        whiteness.plot(1 + np.arange(len(values)), values[:, i, i], ".-", label=f"state {i}")
+    rows = spread(transitions(s, model.layout), SEARCH_ROWS)
+    residuals = model.residuals(rows)[:, :_MOST_STATES]
+    residuals /= np.maximum(residuals.std(axis=0), 1e-7 * s.scale[: residuals.shape[1]])
+    lags = np.arange(1, min(_CORRELATION_LAGS, len(rows) // 2) + 1)
+    values = np.array([(residuals[lag:] * residuals[:-lag]).mean(axis=0) for lag in lags])
+    for i, column in enumerate(residuals.T):
+        over_time.plot(*_thinned(s.times[rows], column), alpha=0.6, lw=0.5)
+        whiteness.plot(lags, values[:, i], ".-", label=f"state {i}")
     over_time.set(title="Residuals, in their deviations", xlabel="time (s)" if s.period else "row")
-    whiteness.axhspan(-structure.WHITE, structure.WHITE, color=_GREEN, alpha=0.1, lw=0)
-    top = max(3 * structure.WHITE, 1.1 * np.abs(values).max())
+    # White noise stays within three standard errors.
+    chance = 3 / np.sqrt(len(rows))
+    whiteness.axhspan(-chance, chance, color=_GREEN, alpha=0.1, lw=0)
+    top = max(0.3, 1.5 * chance, 1.1 * np.abs(values).max())
     whiteness.set(title="Their autocorrelation", xlabel="lag", ylim=(-top, top))
     whiteness.set_xticks(range(0, len(values) + 1, 5))
     whiteness.legend(ncol=2, loc="upper right", fontsize=8)
 
 
-def _poles(whole: Axes, near_one: Axes, model: Model, gain: Array | None) -> None:
-    loops = [("open loop", "x", _RED, np.linalg.eigvals(model.system()[0]))]
-    if gain is not None:
-        loops.append(("closed loop", "o", _GREEN, model.poles(gain, model.lags)))
+def _poles(whole: Axes, near_one: Axes, model: LogModel, closed: Complex | None) -> None:
+    loops = [("open loop", "x", _RED, np.linalg.eigvals(model.arx.system()[0]))]
+    if closed is not None:
+        loops.append(("closed loop", "o", _GREEN, closed))
     circle = np.exp(1j * np.linspace(-np.pi, np.pi, 4001))
     for axes in (whole, near_one):
         axes.plot(circle.real, circle.imag, color=_GREY, lw=0.6)

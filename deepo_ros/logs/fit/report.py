@@ -10,31 +10,38 @@ from deepo_ros.logs.fit.fitting import Fit
 from deepo_ros.logs.fit.parameter_file import plain
 
 _PARAMETERS = (
-    "history", "input_delay", "sample_period", "reference", "command_trim", "probing_std",
+    "input_delay", "sample_period", "reference", "command_trim", "probing_std",
     "state_timeout", "Q", "R",
 )  # fmt: skip
-_SHOWN = (*_PARAMETERS[:-2], "open_loop_radius", "closed_loop_radius")
+_SHOWN = (
+    "history",
+    *_PARAMETERS[:-2],
+    "open_loop_radius",
+    "closed_loop_radius",
+    "peak_sensitivity",
+)
 _WIDEST_GAIN = 12
 
 
 def summarise(fit: Fit, parameters: dict[str, Any], notes: list[str]) -> dict[str, Any]:
     """Return the report in JSON's types. Every key is always there; what is unknown is None."""
-    s, model, gain = fit.samples, fit.model, fit.gain
+    s, model, loop = fit.samples, fit.model, fit.design and fit.design.loop
     entries = {
-        "verdict": fit.verdict.kind.value,
-        "reason": fit.verdict.reason,
+        "verdict": fit.assessment.outcome.value,
+        "reason": fit.assessment.reason,
         "notes": notes,
         "states": s.names[: s.n],
         "commands": s.names[s.n :],
         "samples": len(s.times),
         "runs": len(s.runs()),
-        "gain": gain,
+        "gain": fit.gain,
+        "history": model and model.layout.history,
         **{name: parameters.get(name) for name in _PARAMETERS},
         "white_residuals": fit.white,
-        "open_loop_radius": model and spectral_radius(model.system()[0]),
-        "closed_loop_radius": model.radius(gain, model.lags)
-        if model and gain is not None
-        else None,
+        "open_loop_radius": model and spectral_radius(model.arx.system()[0]),
+        "closed_loop_radius": None if fit.poles is None else float(np.abs(fit.poles).max()),
+        "peak_sensitivity": loop and _finite(loop.peak_sensitivity),
+        "small_gain_bound": fit.design and _finite(fit.design.bound),
     }
     return {
         name: value.tolist() if isinstance(value, np.ndarray) else value
@@ -56,6 +63,10 @@ def as_text(report: dict[str, Any]) -> str:
     paragraphs.append(f"Verdict: {report['verdict']}. {report['reason']}")
     table = "\n".join(f"{name:20}{value}" for name, value in rows)
     return "\n".join([table, "", *(textwrap.fill(plain(text), 100) for text in paragraphs)])
+
+
+def _finite(value: float) -> float | None:
+    return value if np.isfinite(value) else None
 
 
 def _numbers(value: Any) -> str:

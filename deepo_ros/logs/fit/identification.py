@@ -1,0 +1,154 @@
+"""Choosing the delay and the history for a log, and fitting the models that judge a gain."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from deepo_ros.core.algorithm.covariance import triangle
+from deepo_ros.core.model.arx import ArxModel
+from deepo_ros.core.model.augmented_state import AugmentedState
+from deepo_ros.core.model.nested import MOST_REGRESSORS, NestedArx, longest_history
+from deepo_ros.core.model.regression import f_test
+from deepo_ros.logs.fit import rows
+from deepo_ros.logs.fit.model import LogModel, gather
+from deepo_ros.logs.readers.sampling import Samples
+
+SEARCH_ROWS = 40_000
+LONGEST_DELAY = 40
+SPARE_LAGS = 2
+"""A model is checked against one with this many more lags, so the log must determine that."""
+
+NEGLIGIBLE = 1e-3
+"""An error this small, as a part of a state's change in one step, counts as none."""
+
+_ROWS_PER_COEFFICIENT = 3
+_ACCIDENT = 0.001
+_DEAD_TIME_HISTORY = 8
+_LONG_HISTORY = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Identification:
+    """The models of one log.
+
+    Attributes:
+        model: has the history and the delay for which the gain is made.
+        best: has the history with the lowest AIC, if that is longer.
+        shorter: has half that history.
+        longer: has `SPARE_LAGS` more than `best`, if the log is long enough.
+        much_longer: has three times the history, where `best` has so long a one that the
+            plant may ring for longer still; otherwise None.
+        halves: have the history of `best`, and one half of the log each.
+        white: whether older samples add nothing useful to `model`; None if that is unknown.
+    """
+
+    model: LogModel
+    best: LogModel
+    shorter: LogModel
+    longer: ArxModel
+    much_longer: ArxModel | None
+    halves: list[ArxModel]
+    white: bool | None
+
+
+def identify(samples: Samples, history: int | None, delay: int | None) -> Identification:
+    """Fit the log, choosing whichever of `history` and `delay` is None."""
+    least = AugmentedState(samples.n, samples.m, history or 0, delay or 0)
+    search = _search(samples, least)
+    best = _best_layout(search, least.history)
+    if delay is None and (dead_time := _dead_time(samples, best)):
+        delayed = _search(samples, replace(least, delay=dead_time))
+        rival = _best_layout(delayed, least.history)
+        # A history holds past commands too, so a delay is only worth having if it shortens that.
+        if rival.columns < best.columns or (history is not None and rival.history < best.history):
+            search, best = delayed, rival
+    order = best.history if history is None else history
+
+    longer = best.with_history(best.history + SPARE_LAGS)
+    layout = longer if len(rows.transitions(samples, longer)) >= rows_needed(longer) else best
+    halves = [
+        gather(samples, layout, at) for at in np.array_split(rows.transitions(samples, layout), 2)
+    ]
+    whole = replace(halves[0], blocks=halves[0].blocks + halves[1].blocks)
+    longest = search if search.layout.history >= layout.history else whole
+    return Identification(
+        LogModel.of(samples, whole, order),
+        LogModel.of(samples, whole, best.history),
+        LogModel.of(samples, whole, (best.history + 1) // 2),
+        whole.model(layout.history),
+        _much_longer(samples, best),
+        [half.model(best.history) for half in halves],
+        not longest.whiteness(order)[1] if longest.highest_order() > order else None,
+    )
+
+
+def rows_needed(layout: AugmentedState) -> int:
+    """Return how many transitions it takes to determine a model."""
+    return _ROWS_PER_COEFFICIENT * (1 + layout.columns + layout.m)
+
+
+def _longest_affordable(
+    samples: Samples, layouts: Iterable[AugmentedState]
+) -> AugmentedState | None:
+    """Return the first that the log determines, and for which its gaps leave a quarter of it."""
+    quarter = len(samples.transitions(0)) / 4
+    for layout in layouts:
+        if len(rows.transitions(samples, layout)) >= max(quarter, rows_needed(layout)):
+            return layout
+    return None
+
+
+def _excerpt(samples: Samples, layout: AugmentedState) -> NestedArx:
+    """Return the data of stretches from all over the log, or of all of a short one."""
+    return gather(samples, layout, rows.spread(rows.transitions(samples, layout), SEARCH_ROWS))
+
+
+def _search(samples: Samples, least: AugmentedState) -> NestedArx:
+    """Return data with as long a history as the log and the node allow."""
+    layouts = map(least.with_history, range(longest_history(least), least.history, -1))
+    return _excerpt(samples, _longest_affordable(samples, layouts) or least)
+
+
+def _much_longer(samples: Samples, best: AugmentedState) -> ArxModel | None:
+    if best.history < _LONG_HISTORY:
+        return None
+    most = min(3 * best.history, MOST_REGRESSORS // (best.n + best.m))
+    layouts = map(best.with_history, range(most, best.history + SPARE_LAGS, -1))
+    layout = _longest_affordable(samples, layouts)
+    return _excerpt(samples, layout).model(layout.history) if layout else None
+
+
+def _best_layout(data: NestedArx, least: int) -> AugmentedState:
+    """Return the history with the lowest AIC, or a shorter one that predicts all but exactly.
+
+    Without noise, AIC would go on adding lags to average the rounding.
+    """
+    layouts = [data.layout.with_history(h) for h in range(least, data.best_order(least) + 1)]
+    factor, n, m = data.data.factor, data.layout.n, data.layout.m
+    # What a model leaves of the next states is in the rows below its regressors.
+    errors = [np.linalg.norm(factor[1 + each.columns + m :, -n:], axis=0) for each in layouts]
+    change = np.linalg.norm(factor[1:, -n:] - factor[1:, 1 : 1 + n], axis=0)
+    exact = [(error <= NEGLIGIBLE * change).all() for error in errors]
+    return layouts[exact.index(True) if any(exact) else -1]
+
+
+def _dead_time(samples: Samples, best: AugmentedState) -> int:
+    """Count the newest commands that have no effect on the next state, given the older ones."""
+    n, m, history = best.n, best.m, min(best.history, _DEAD_TIME_HISTORY)
+    most = min(LONGEST_DELAY, MOST_REGRESSORS // m)
+    layouts = (AugmentedState(n, m, history, delay) for delay in range(most - history, 0, -1))
+    layout = _longest_affordable(samples, layouts)
+    if layout is None:
+        return 0
+    data = _excerpt(samples, layout).covariances(history)
+    signal, lag = layout.regressors
+    # With the commands last and the oldest first, each adds its own rows to the factor.
+    order = 1 + np.argsort(np.where(signal < n, -np.inf, -lag), kind="stable")
+    factor = triangle(data.factor[:, [0, *order, *range(-n, 0)]])
+    size = len(factor) - n
+    for k in range(layout.delay + history + 1):
+        added = factor[size - m * (k + 1) : size - m * k, size:]
+        if f_test(added, factor[size:, size:], data.count - size)[0] < _ACCIDENT:
+            return k
+    return 0
