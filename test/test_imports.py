@@ -19,7 +19,8 @@ MAY_IMPORT = {
     "studies": {"core", "sim", "blas"},
     # These measure the node itself.
     "studies.benchmarks": {"core", "sim", "blas", "studies", "nodes", "ROS"},
-    "cli": {"core", "sim", "messages", "nodes", "logs", "studies", "blas"},
+    "inspection": {"core", "sim", "nodes.controller.parameters"},
+    "cli": {"core", "sim", "messages", "nodes", "logs", "inspection", "studies", "blas"},
 }
 
 

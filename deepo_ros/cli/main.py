@@ -11,6 +11,7 @@ from deepo_ros.core.errors import DeePOError
 COMMANDS = {
     "sim": "learn the gain of a simulated plant",
     "fit": "fit a gain to a recorded log",
+    "inspect": "show what a checkpoint has learnt, and export it",
     "reproduce": "run the experiments of the DeePO paper",
     "benchmark": "measure speed, latency and learning on benchmark plants",
 }
