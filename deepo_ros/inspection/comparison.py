@@ -125,14 +125,15 @@ def _model_notes(resumed: Resumed) -> Iterator[str]:
 
 
 def _gain_notes(comparison: Comparison) -> Iterator[str]:
-    initial, learnt = comparison.initial, comparison.learnt
+    initial, learnt, distinct = comparison.initial, comparison.learnt, comparison.assessments
     if initial is None:
         yield "The parameter file has no initial_gain to compare with."
         if not learnt.gain.any():
             yield "No gain has been learnt yet, so the figures are those of the open loop."
     elif np.array_equal(initial.gain, learnt.gain):
         yield "The gain in use is still the initial gain."
-    for name, each in comparison.assessments.items():
+        distinct = {"initial": initial}
+    for name, each in distinct.items():
         if not each.stable:
             yield (
                 f"The {name} gain is unstable on the model. If it does hold the real plant, then "

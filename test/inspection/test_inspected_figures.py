@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 import pytest
-from closed_loop import CART, noisy, run
+from closed_loop import CART, run
 from inspected import CASES, learn, matrices, report_on, shared, write_parameters
+from scipy.linalg import block_diag, solve_discrete_lyapunov
 
 from deepo_ros import Controller
 from deepo_ros.inspection.comparison import compare
@@ -139,23 +140,32 @@ def test_the_loop_is_stable_just_inside_its_margins_and_not_beyond(tmp_path, cas
             assert not is_stable(j, delay=math.ceil(delay))
 
 
-def test_the_predictions_are_what_the_true_plant_then_does(tmp_path):
+def true_deviations(law):
+    """Return those of the measurements and the command, on the plant of the case `auto`."""
+    plant, (F, G, H, D) = CART.delayed(), matrices(law)
+    size = len(plant.A) + len(F)
+    # The columns are the plant's state, the controller's, the sensors' noise and the plant's.
+    x, s, v, w = np.split(np.eye(size + 4), [len(plant.A), size, size + 2])
+    y = x[:2] + v
+    u = H @ s + D @ y
+    step = np.vstack([plant.A @ x + plant.B @ u + np.eye(3, 2) @ w, F @ s + G @ y])
+    states = solve_discrete_lyapunov(step[:, :size], step[:, size:] @ step[:, size:].T)
+    signals = np.vstack([y, u])
+    return 0.05 * np.sqrt(np.diag(signals @ block_diag(states, np.eye(4)) @ signals.T))
+
+
+def test_the_predictions_are_those_of_the_true_plant_and_of_the_status(tmp_path):
     parameters = shared(tmp_path, "auto")
     report, costs = report_on(tmp_path, parameters), []
     for name in GAINS:
-        controller = Controller(
-            **parameters
-            | {"checkpoint": None, "initial_gain": report[name]["gain"]}
-            | {"learning": False, "probing_std": 0}
-        )
-        trace = run(controller, CART.plant(0.05, seed=1, delay=1), 6000, noisy(0.05, seed=1))
-        signals = np.hstack([trace.states, trace.commands])
         predicted = report[name]["state_std"] + report[name]["command_std"]
-        assert predicted == pytest.approx(signals.std(axis=0), rel=0.2)
+        true = true_deviations(report[name]["controller"])
+        assert predicted == pytest.approx(true, rel=0.2)
         assert report[name]["cost"] == pytest.approx(np.square(predicted).sum())
-        costs.append(signals.var(axis=0).sum())
+        costs.append(true @ true)
     low, high = report["cost_ratio_range"]
-    assert low < costs[1] / costs[0] < high < 1
+    assert low < report["cost_ratio"] < high < 1
+    assert report["cost_ratio"] == pytest.approx(costs[1] / costs[0], abs=high - low)
     status = Controller(**parameters).status()
     assert report["cost_ratio"] == pytest.approx(status.cost / status.initial_cost)
     assert report["learnt"]["peak_sensitivity"] == pytest.approx(status.peak_sensitivity)

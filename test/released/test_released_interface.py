@@ -1,0 +1,162 @@
+"""The first release's names, arguments, defaults and flags all still hold. More may be added.
+
+interface.json was written from that release by public_interface.py. Never edit it to pass a test.
+"""
+
+import ast
+import json
+import re
+from dataclasses import asdict
+from importlib import import_module
+from operator import attrgetter
+from pathlib import Path
+
+import numpy as np
+import public_interface
+import pytest
+from closed_loop import CART, run
+
+import deepo_ros
+from deepo_ros.cli.main import main
+from deepo_ros.cli.reproduce import EXPERIMENTS
+from deepo_ros.nodes.controller.parameters import controller_table
+from deepo_ros.sim.parameters import PLANT_PARAMETERS
+
+HERE = Path(__file__).parent
+ROOT = HERE.parents[1]
+RELEASED = json.loads((HERE / "interface.json").read_text())
+ARRAY, TRIGGER = "std_msgs/msg/Float64MultiArray", "std_srvs/srv/Trigger"
+GRAPH = {
+    "deepo_controller": {
+        "subscriber": {"state": ARRAY, "deepo_controller/reference": ARRAY},
+        "publisher": {
+            "command": ARRAY,
+            "deepo_controller/gain": ARRAY,
+            "/diagnostics": "diagnostic_msgs/msg/DiagnosticArray",
+        },
+        "service": {
+            "deepo_controller/reset": TRIGGER,
+            "deepo_controller/save": TRIGGER,
+            "deepo_controller/change_state": "lifecycle_msgs/srv/ChangeState",
+        },
+    },
+    "linear_plant": {
+        "subscriber": {"command": ARRAY, "deepo_controller/gain": ARRAY},
+        "publisher": {"state": ARRAY, "linear_plant/optimality_gap": "std_msgs/msg/Float64"},
+    },
+}
+
+
+def test_the_package_has_its_names_and_its_errors_their_bases():
+    assert set(RELEASED["names"]) <= set(deepo_ros.__all__)
+    assert issubclass(deepo_ros.DeePOError, ValueError)
+    for error in (deepo_ros.ExcitationError, deepo_ros.StabilizationError):
+        assert issubclass(error, deepo_ros.DeePOError)
+
+
+@pytest.mark.parametrize("name", RELEASED["calls"])
+def test_a_call_takes_its_arguments_and_needs_no_more(name):
+    old, new = RELEASED["calls"][name], public_interface.arguments(attrgetter(name)(deepo_ros))
+    assert new["positional"][: len(old["positional"])] == old["positional"]
+    before, now = ({*each["positional"], *each["keywords"]} for each in (old, new))
+    assert before <= now
+    assert all("=" in added or added.startswith("*") for added in now - before)
+
+
+def test_objects_have_their_attributes():
+    controller, learner = CART.controller(), deepo_ros.DeePO(CART.Q, CART.R)
+    learner.observe(*CART.transitions(20))
+    learner.solve()
+    for owner, names in (
+        (controller, RELEASED["attributes"]["Controller"]),
+        (learner, RELEASED["attributes"]["DeePO"]),
+        (controller.settings, RELEASED["settings"]),
+    ):
+        assert [name for name in names if not hasattr(owner, name)] == []
+    assert set(RELEASED["status"]) <= set(asdict(controller.status()))
+
+
+@pytest.mark.parametrize(
+    ("node", "table"),
+    [("deepo_controller", controller_table({})), ("linear_plant", PLANT_PARAMETERS)],
+)
+def test_parameters_keep_their_names_and_defaults(node, table):
+    now = public_interface.parameters(table)
+    for name, old in RELEASED[node].items():
+        assert now[name]["default"] == old["default"], name
+        assert now[name]["live"] or not old["live"], name
+    required = [name for name, row in now.items() if row["required"]]
+    assert all(RELEASED[node][name]["required"] for name in required)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        pytest.param(name, marks=[pytest.mark.ros] * name.endswith(("latency", "ros-soak")))
+        for name in RELEASED["commands"]
+    ],
+)
+def test_a_command_keeps_its_flags(command):
+    old, new = RELEASED["commands"][command], public_interface.flags(command)
+    for flag, was in old.items():
+        assert set(was["choices"]) <= set(new[flag]["choices"] or was["choices"]), flag
+        assert new[flag]["values"] == was["values"], flag
+        # By default a benchmark runs all its methods, however many there are.
+        assert new[flag]["default"] == was["default"] or flag == "--methods", flag
+    assert all(old[flag]["required"] for flag in new if new[flag]["required"])
+
+
+def test_the_experiments_keep_their_names():
+    assert set(RELEASED["experiments"]) <= set(EXPERIMENTS)
+
+
+def test_a_fit_keeps_its_files_and_the_keys_of_its_report(tmp_path, capsys):
+    trace, log, out = (
+        run(CART.controller(), CART.plant(), 200),
+        tmp_path / "a.csv",
+        tmp_path / "fit",
+    )
+    np.savetxt(log, np.c_[trace.states, trace.commands], delimiter=",", header="x,v,u", comments="")
+    words = ["fit", log, "--state", "x", "v", "--command", "u", "--out", out, "--json"]
+    assert main(list(map(str, words))) == 0
+    assert set(RELEASED["report"]) <= set(json.loads(capsys.readouterr().out))
+    files = {"controller.yaml", "checkpoint.json", "report.json", "fit.png"}
+    assert files <= {path.name for path in out.iterdir()}
+
+
+def test_the_executables_are_installed():
+    scripts = re.findall(r'"(\w+) = ([\w.]+):(\w+)"', (ROOT / "setup.py").read_text())
+    working = {name for name, module, main in scripts if hasattr(import_module(module), main)}
+    assert {"deepo", "deepo_controller", "linear_plant"} <= working
+    assert (ROOT / "deepo_ros" / "cli" / "__main__.py").is_file()
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [
+        ("controller", {"params_file", "namespace"}),
+        ("sim", {"scenario", "params_file", "namespace", "duration", "lockstep"}),
+    ],
+)
+def test_a_launch_file_names_its_arguments(name, arguments):
+    tree = ast.parse((ROOT / "launch" / f"{name}.launch.py").read_text())
+    assert arguments <= {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
+
+
+@pytest.mark.ros
+def test_the_nodes_run_a_released_scenario_with_their_topics_services_and_diagnostics(rig):
+    scenario = HERE / "config" / "scenarios" / "laplacian.yaml"
+    rig.start("deepo_ros.nodes.plant_main", scenario)
+    controller = rig.controller(scenario)
+    assert {*RELEASED["status"], *RELEASED["diagnostics"]} <= set(controller.diagnostics())
+    rig.meet("linear_plant")
+    for node, kinds in GRAPH.items():
+        for kind, names in kinds.items():
+            wanted = {(rig.node.resolve_topic_name(name), names[name]) for name in names}
+            listing = getattr(rig.node, f"get_{kind}_names_and_types_by_node")
+
+            def is_there(node=node, wanted=wanted, listing=listing):
+                return wanted <= {(name, types[0]) for name, types in listing(node, rig.namespace)}
+
+            rig.until(lambda node=node: node in rig.node.get_node_names(), node)
+            rig.until(is_there, f"{node}'s {kind}s {wanted}")
