@@ -92,7 +92,9 @@ def fit(
     ):
         notes.append(assessment.describe(departure, samples))
     if chosen and result.outcome is Outcome.GOOD:
-        notes += _doubts(samples, chosen, commands)
+        notes += _notes_on_gain(chosen)
+    if result.outcome is not Outcome.NONLINEAR:
+        notes += _notes_on_feedback(samples, commands)
     return Fit(samples, result, found.model, chosen, found.white, _probing(samples, commands))
 
 
@@ -140,7 +142,7 @@ def _without_outliers(model: LogModel) -> Samples | None:
     return None if assessment.on_length(rest, model.layout) or assessment.on_signals(rest) else rest
 
 
-def _doubts(samples: Samples, chosen: Design, commands: list[CommandResiduals]) -> list[str]:
+def _notes_on_gain(chosen: Design) -> list[str]:
     """Return what to know before trying a gain that is good to try."""
     notes = []
     if chosen.caution:
@@ -153,14 +155,17 @@ def _doubts(samples: Samples, chosen: Design, commands: list[CommandResiduals]) 
             f"The loop's peak sensitivity is {chosen.loop.peak_sensitivity:.1f}, so a small change "
             "in the plant can destabilise it. A larger --R usually lowers that."
         )
-    for name, command in zip(samples.names[samples.n :], commands, strict=True):
-        if command.may_hide_feedback:
-            notes.append(
-                f"Feedback explains all but {command.after_all:.0%} of {name}, and the fit takes "
-                "that rest for probing. If you added no probing or set-point changes, the "
-                "controller used a signal that this log lacks, and the fit is wrong."
-            )
     return notes
+
+
+def _notes_on_feedback(samples: Samples, commands: list[CommandResiduals]) -> list[str]:
+    return [
+        f"Feedback explains all but {command.after_all:.0%} of {name}, and the fit takes that rest "
+        "for probing. If you added no probing or set-point changes, the controller used a signal "
+        "that this log lacks, and the fit is wrong."
+        for name, command in zip(samples.names[samples.n :], commands, strict=True)
+        if command.may_hide_feedback
+    ]
 
 
 def _probing(samples: Samples, commands: list[CommandResiduals]) -> Array:

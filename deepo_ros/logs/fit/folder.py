@@ -18,7 +18,8 @@ PARAMETERS, CHECKPOINT = "controller.yaml", "checkpoint.json"
 PICTURE, REPORT = "fit.png", "report.json"
 
 _DIGESTS = ".deepo_fit"
-_BLOCK = 100_000
+# The controller keeps data for its longest model, which is slow to fill and gains little from more.
+_MOST_SAMPLES, _MOST_RUNS = 100_000, 1000
 
 
 def check(folder: Path) -> dict[str, str]:
@@ -65,14 +66,13 @@ def write(
 
 def _warm_start(samples: Samples, control: dict[str, Any], path: Path) -> None:
     controller = Controller(**control, checkpoint=path)
-    overlap = controller.status().history + controller.settings.input_delay + 1
-    blocks = [
-        slice(start, min(start + _BLOCK + overlap, run.stop))
-        for run in samples.runs()
-        for start in range(run.start, run.stop - overlap, _BLOCK)
-    ]
-    for block in progress(blocks, "writing"):
-        controller.observe(samples.values[block, : samples.n], samples.values[block, samples.n :])
+    left = _MOST_SAMPLES
+    longest = sorted(samples.runs(), key=lambda run: run.start - run.stop)[:_MOST_RUNS]
+    for run in progress(longest, "writing"):
+        newest = samples.values[max(run.start, run.stop - left) : run.stop]
+        if len(newest) > 1:
+            controller.observe(newest[:, : samples.n], newest[:, samples.n :])
+        left -= len(newest)
     controller.save()
 
 
