@@ -43,12 +43,34 @@ def test_the_folder_starts_a_controller_with_the_gain_and_the_data(
     out = tmp_path / "a" / "b"
     monkeypatch.chdir(out)
     given = parameters(out)
+    assert given["history"] == "auto"
     controller = Controller(**control_part(read_table(controller_table(given), given)))
     assert controller.gain.tolist() == report["gain"]
     assert controller.status().samples_learnt == 199
     assert controller.settings.reference[0] == pytest.approx(20, abs=0.1)
     assert json.loads((out / "report.json").read_text()) == report
     assert (out / "fit.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_controller_goes_on_learning_from_a_fit_with_a_history_and_a_delay(tmp_path, capsys):
+    states, commands = simulate(delay=2, samples=1000)
+    log = write_csv(tmp_path / "log.csv", states[:, :1], commands, "time,x,u")
+    words = ["--state", "x", "--command", "u", "--Q", 10, "--out", tmp_path / "out"]
+    status, report, _ = run_fit(capsys, log, *words)
+    history, delay = report["history"], report["input_delay"]
+    assert (status, len(report["gain"][0])) == (0, 1 + 2 * history + delay)
+    assert history > 0
+
+    given = parameters(tmp_path / "out")
+    assert (given["history"], given["input_delay"]) == ("auto", delay)
+    controller = Controller(**control_part(read_table(controller_table(given), given)))
+    assert controller.gain.tolist() == report["gain"]
+    before = controller.status().samples_learnt
+    assert before == 999 - delay
+    policy = lambda x, t, random: controller.step(x[:1])  # noqa: E731
+    controlled, _ = simulate(policy=policy, delay=2, samples=300)
+    assert controller.status().samples_learnt > before + 250
+    assert controlled.std() < states.std() / 2
 
 
 def test_a_state_logged_after_its_command_is_named_and_can_be_undone(tmp_path, capsys):

@@ -17,6 +17,7 @@ from logged_plants import (
     spring,
     steps,
 )
+from varied_logs import case, outcome, true_radius
 
 from deepo_ros import Controller, DeePO
 from deepo_ros.logs.fit.assessment import Outcome
@@ -96,7 +97,9 @@ def test_truly_uneven_sampling_gives_the_gain_for_the_mean_period():
     assert_optimal(fit, tolerance=0.05)
 
 
-@pytest.mark.parametrize(("delay", "disturbance"), [(1, 0.002), (7, 0.002), (3, 0.1), (2, 0)])
+@pytest.mark.parametrize(
+    ("delay", "disturbance"), [(1, 0.002), (7, 0.002), (30, 0.002), (3, 0.1), (2, 0)]
+)
 def test_a_delay_is_found(delay, disturbance):
     fit, _ = fitted(*simulate(delay=delay, disturbance=disturbance))
     assert lags_of(fit) == (0, delay)
@@ -167,10 +170,7 @@ def test_a_shift_of_one_row_is_not_taken_for_feedback(policy, measured, disturba
 
 
 def test_feedback_with_a_moving_set_point_is_fitted():
-    def policy(x, t, random):
-        return FEEDBACK @ (x - [t // 50 % 2, 0])
-
-    assert_optimal(fitted(*simulate(policy=policy))[0])
+    assert_optimal(fitted(*simulate(policy=set_point_steps))[0])
 
 
 def test_one_change_of_set_point_in_a_long_log_is_not_overlooked():
@@ -234,6 +234,65 @@ def test_a_dead_zone_is_blamed_on_the_command():
     fit, _ = fitted(*simulate(lambda x, u: spring(x, u - np.clip(u, -1, 1))))
     assert fit.assessment.outcome is Outcome.NONLINEAR
     assert "where u0" in fit.assessment.reason
+
+
+@pytest.mark.parametrize("samples", [15, 25])
+def test_a_log_too_short_to_check_its_model_is_refused_as_that(samples):
+    fit, _ = fitted(*simulate(samples=samples))
+    assert fit.assessment.outcome is Outcome.SHORT_LOG
+    assert "too short to check its own model" in fit.assessment.reason
+    assert fit.gain is None
+
+
+def test_no_gain_that_is_good_to_try_diverges_and_long_rich_logs_are_good():
+    short = [case(seed, lengths=(15, 40, 80, 200)) for seed in range(80)]
+    long = [case(seed, lengths=(2000,)) for seed in range(80, 96)]
+    verdicts, diverged = zip(*map(outcome, short + long), strict=True)
+    assert not any(diverged)
+    rich = [v for c, v in zip(short + long, verdicts, strict=True) if c.is_long_and_rich]
+    assert rich.count("good to try") >= 0.9 * len(rich) > 5
+
+
+def test_a_resonance_that_outlasts_the_longest_history_is_not_good_to_try():
+    c = case(314)
+    fit, _ = fitted(c.states, c.commands, weight=c.weight)
+    assert true_radius(c, fit.gain, fit.model.layout.history) > 1
+    assert "not on a longer one" in fit.assessment.reason
+
+
+def test_a_gain_that_suits_only_one_half_of_the_log_is_refused():
+    effects = iter(np.repeat([-0.3, 1.0], 400))
+    states, commands = simulate(lambda x, u: 0.9 * x + next(effects) * u, start=(0,))
+    fit, _ = fitted(states, commands, weight=100)
+    assert fit.assessment.outcome is Outcome.INCONSISTENT
+    assert "first half" in fit.assessment.reason
+
+
+def sweep(x, t, random):
+    return math.sin(t * t / 8000)
+
+
+def probed_feedback(x, t, random):
+    return FEEDBACK @ x + noise(x, t, random)
+
+
+def set_point_steps(x, t, random):
+    return FEEDBACK @ (x - [t // 50 % 2, 0])
+
+
+@pytest.mark.parametrize(
+    ("policy", "measured", "noted"),
+    [
+        (sweep, 1, False),
+        (sweep, 2, False),
+        (probed_feedback, 2, False),
+        (set_point_steps, 2, False),
+        (lambda x, t, random: FEEDBACK @ x, 1, True),
+    ],
+)
+def test_hidden_feedback_is_noted_only_where_it_could_be(policy, measured, noted):
+    states, commands = simulate(policy=policy)
+    assert ("a signal that this log lacks" in fitted(states[:, :measured], commands)[1]) == noted
 
 
 def test_too_few_samples_are_refused_with_the_number_needed():

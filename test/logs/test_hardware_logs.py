@@ -33,6 +33,16 @@ def test_the_gain_from_one_qube_run_stabilises_a_model_of_the_other(
     status, report, _ = run_fit(capsys, log, *QUBE, "--from", 1, "--out", tmp_path)
     assert (status, report["verdict"]) == (0, "good to try")
     assert radius_on_a_long_model(shared_data / f"qube_servo_run{other}.csv", report) < 0.999
+    assert not any("this log lacks" in note for note in report["notes"])
+
+
+def test_a_balancing_robot_with_no_probing_is_not_good_to_try(shared_data, tmp_path, capsys):
+    signals = ["--state", 1, 2, "--command", 4]
+    status, report, _ = run_fit(
+        capsys, shared_data / "balboa_serial.txt", *signals, "--out", tmp_path
+    )
+    assert (status, report["samples"]) == (3, 1610)
+    assert any("this log lacks" in note for note in report["notes"])
 
 
 def test_the_heaters_are_fitted_around_their_offset(shared_data, tmp_path, capsys):

@@ -90,7 +90,7 @@ def on_commands(samples: Samples, commands: list[CommandResiduals]) -> Assessmen
                 f"The states determine {name}, but for rounding and limits: the log has no "
                 "probing, and so too little excitation. It shows the closed loop under one "
                 f"controller, and cannot tell what another would do. {_PROBE}"
-                + _shift_hint(command),
+                + _shift_hint(command.may_have_acted),
             )
         if command.is_too_smooth:
             return Assessment(
@@ -128,9 +128,10 @@ def on_design(
             f"The effect of {samples.names[samples.n + weakest]} does not stand out from the "
             f"noise; {min(commands[weakest].after_all, 1):.1%} of its variation is new, and the "
             "rest follows from feedback or from its own past. Check that it is the command that "
-            "acts, and record for longer or with more probing." + _shift_hint(commands[weakest]),
+            "acts, and record for longer or with more probing."
+            + _shift_hint(commands[weakest].needs_past_and_present),
         )
-    if design and design.loop.cost == math.inf and found.model.layout != best:
+    if design and design.loop.cost == math.inf and found.model.layout != best and not found.white:
         return Assessment(
             Outcome.SHORT_HISTORY,
             f"The gain destabilises a model that predicts the log better, with history "
@@ -180,9 +181,9 @@ def _on_robustness(design: Design) -> Assessment:
     )
 
 
-def _shift_hint(command: CommandResiduals) -> str:
+def _shift_hint(is_possible: bool) -> str:
     hint = " A shift of one row looks the same: a state logged after its row's command had acted. "
-    return hint + _UNSHIFT if command.may_have_acted else ""
+    return hint + _UNSHIFT if is_possible else ""
 
 
 def describe(departure: Departure, samples: Samples) -> str:

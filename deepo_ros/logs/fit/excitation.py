@@ -51,10 +51,24 @@ class CommandResiduals:
         return self.after_all < self.rounding and needs_states
 
     @property
+    def is_mostly_feedback(self) -> bool:
+        """Whether feedback leaves little of the command, and nothing that is plainly probing."""
+        mostly = self.after_all < 0.3 and self.after_all < 0.9 * self.after_commands
+        return mostly and not self.is_designed
+
+    @property
     def may_hide_feedback(self) -> bool:
-        """Whether what looks like probing could be feedback from a signal that the log lacks."""
-        mostly_feedback = self.after_all < 0.3 and self.after_all < 0.9 * self.after_commands
-        return mostly_feedback and not self.is_designed
+        """Whether what looks like probing could be feedback from a signal that the log lacks.
+
+        The past stands in for such a signal, so the controller seems to have memory.
+        """
+        is_plain = self.is_designed or self.is_random
+        return self.is_mostly_feedback or (self.needs_past_and_present and not is_plain)
+
+    @property
+    def needs_past_and_present(self) -> bool:
+        """Whether the past and the present state together explain more than either does alone."""
+        return self.after_all < 0.95 * min(self.after_state, self.after_past)
 
     @property
     def may_have_acted(self) -> bool:

@@ -77,7 +77,7 @@ def fit(
     if objection is not None:
         return Fit(samples, objection)
     # The log's controller is no safe ground if it may have used signals that the log lacks.
-    chosen = design(found, Q, R, cautious=not any(c.may_hide_feedback for c in commands))
+    chosen = design(found, Q, R, cautious=not any(c.is_mostly_feedback for c in commands))
     # A long history imitates part of a curve, and so hides it.
     by_history = {model.layout.history: model for model in (found.shorter, found.best)}
     departures = filter(None, map(largest_departure, by_history.values()))

@@ -60,10 +60,15 @@ def identify(samples: Samples, history: int | None, delay: int | None) -> Identi
     if delay is None and (dead_time := _dead_time(samples, best)):
         delayed = _search(samples, replace(least, delay=dead_time))
         rival = _best_layout(delayed, least.history)
-        # A history holds past commands too, so a delay is only worth having if it shortens that.
-        if rival.columns < best.columns or (history is not None and rival.history < best.history):
+        # A history holds past commands too, so a delay must shorten the model or improve it.
+        shortens = rival.columns < best.columns or (
+            history is not None and rival.history < best.history
+        )
+        if shortens or _bic(delayed, rival) < _bic(search, best):
             search, best = delayed, rival
-    order = best.history if history is None else history
+    # AIC adds a needless lag or two to one log in five. The gain is still judged on its model.
+    needs_history = history is None and best.history > 0 and search.whiteness(0)[0]
+    order = best.history if needs_history else least.history
 
     longer = best.with_history(best.history + SPARE_LAGS)
     layout = longer if len(rows.transitions(samples, longer)) >= rows_needed(longer) else best
@@ -131,6 +136,13 @@ def _best_layout(data: NestedArx, least: int) -> AugmentedState:
     change = np.linalg.norm(factor[1:, -n:] - factor[1:, 1 : 1 + n], axis=0)
     exact = [(error <= NEGLIGIBLE * change).all() for error in errors]
     return layouts[exact.index(True) if any(exact) else -1]
+
+
+def _bic(data: NestedArx, layout: AugmentedState) -> float:
+    """Return the Bayesian information criterion per sample, to compare models of other delays."""
+    count, size = data.data.count, 1 + layout.columns + layout.m
+    residual = data.covariances(layout.history).factor.diagonal()[size:]
+    return float(np.log(residual**2 / count).sum() + layout.n * size * np.log(count) / count)
 
 
 def _dead_time(samples: Samples, best: AugmentedState) -> int:
