@@ -41,7 +41,8 @@ def save_plot(comparison: Comparison, path: Path) -> None:
     pushes = {name: push_response(loop, _PUSH_SAMPLES) for name, loop in loops.items()}
     angles = np.geomspace(_LOWEST_FREQUENCY, math.pi, 400)
     responses = _plant_responses(c.model, angles)
-    moved = np.abs(np.concatenate([*pushes.values()] or [responses[0]])).sum(axis=0)
+    # The model is best known in the learnt loop. In a slow one, its errors look like coupling.
+    moved = np.abs(pushes.get("learnt", responses[0])).sum(axis=0)
     weights = (c.settings.Q.diagonal() + c.settings.integral_weight)[:, None]
     shown = (weights * moved**2).argmax(axis=0)
     hertz = 1 / (math.tau * (c.period or 1))

@@ -32,9 +32,9 @@ class RealTimeLoop:
         if self.s is None:
             self.s = initial_state @ np.r_[e, self.u - trim]
         else:
-            turns = np.zeros(initial_state.shape[1])
+            turns = np.zeros(len(e))
             turns[angles] = np.rint((e - self.e)[angles] / math.tau)
-            self.s = self.s + initial_state @ (math.tau * turns)
+            self.jump(math.tau * turns)
         v = trim + C @ self.s + D @ e
         rate, low, high = (
             np.array([default if limit is None else limit for limit in report[f"command_{key}"]])
@@ -42,19 +42,27 @@ class RealTimeLoop:
         )
         self.e, self.u = e, np.clip(np.clip(v, self.u - rate, self.u + rate), low, high)
         s = A @ self.s + B @ e + B_applied @ (self.u - v)
+        self.running = []
         for k, state in enumerate(self.integrators, len(s) - len(self.integrators)):
             if (v - self.u) @ C[:, k] * e[state] > 0:
                 s[k] = self.s[k]
+            else:
+                self.running.append((k, state))
         self.s = s
         return self.u
+
+    def jump(self, change):
+        self.e = self.e + change
+        self.s = self.s + self.matrices[-1][:, : len(change)] @ change
+        for k, state in self.running:
+            self.s[k] += change[state]
 
 
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("limited", [False, True])
 def test_the_exported_controllers_give_the_nodes_commands(tmp_path, case, limited):
     parameters = shared(tmp_path, case) | {"probing_std": 0.0, "learning": False}
-    angle = parameters.get("integral_weight", [0]).index(0)
-    parameters |= {"reference": [3.0, -0.2], "command_trim": 0.3, "angle_states": [angle]}
+    parameters |= {"reference": [3.0, -0.2], "command_trim": 0.3, "angle_states": [0]}
     if limited:
         parameters |= {"command_min": -0.5, "command_max": 1.0, "command_rate_max": 0.7}
     report = report_on(tmp_path, parameters)
@@ -62,7 +70,7 @@ def test_the_exported_controllers_give_the_nodes_commands(tmp_path, case, limite
     assert (report["learnt"]["history"] > 0) == (case in ("fixed", "auto"))
     rng = np.random.default_rng(0)
     states = [3.0, 0] + rng.normal(size=(120, 2))
-    states[60:80, angle] += math.pi
+    states[60:80, 0] += math.pi
     for name, checkpoint in zip(GAINS, (None, parameters["checkpoint"]), strict=True):
         node, exported = (
             Controller(**parameters | {"checkpoint": checkpoint}),
@@ -70,7 +78,11 @@ def test_the_exported_controllers_give_the_nodes_commands(tmp_path, case, limite
         )
         exported.u = np.full(len(exported.u), 0.1)
         node.pause(exported.u)
-        for x in states:
+        for t, x in enumerate(states):
+            if t == 100:
+                node.configure(reference=[2.5, 0.3])
+                exported.report = report | {"reference": [2.5, 0.3]}
+                exported.jump(np.array([0.5, -0.5]))
             assert exported.step(x) == pytest.approx(node.step(x), abs=1e-9)
 
 
