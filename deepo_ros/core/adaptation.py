@@ -57,6 +57,7 @@ class Adaptation:
         self.samples = self.plant_changes = 0
         self.warm = False
         self._clock = 0
+        self._plain_columns = layout.with_history(0).columns
         self._restart()
 
     @property
@@ -84,16 +85,30 @@ class Adaptation:
         if (settings.probing_std > old.probing_std).any():
             self.guard.probation.forget_level()
 
-    def follow(self, sample: Array, missed: int | None) -> None:
+    def follow(self, sample: Array, missed: int | None) -> bool:
         """Take [the last command, the error that followed], measured from the data's origin.
 
         `missed` is None if it comes one period after the last, or else the number lost between.
+        Returns whether the sample shows that a `spike` just before it was real.
         """
-        if missed is None:
-            self._buffer.advance(sample)
-        else:
-            self._buffer.bridge(sample, missed, self.experience.predict)
+        experience = self.experience
+        if missed is not None:
+            self._buffer.bridge(sample, missed, experience.predict)
             self.detector.interrupt()
+            return False
+        self._buffer.advance(sample)
+        return self.detector.was_real(experience.learner.fit(), experience.regressors)
+
+    def spike(self) -> Array | None:
+        """Return the part of the newest error to keep out of the command, if any.
+
+        A learnt history can amplify one false reading enough to throw the plant. A gain with no
+        history, and the user's own, get every sample as it is.
+        """
+        gain, experience = self.guard.gain, self.experience
+        if gain.shape[1] == self._plain_columns or gain is self._settings.initial_gain:
+            return None
+        return self.detector.spike(experience.learner.fit(), experience.regressors)
 
     def learn(self) -> Outcome:
         """Record the transition that the last sample ended, if it is sound, and make one update."""
@@ -156,10 +171,9 @@ class Adaptation:
         for_nested = buffer.unbroken > 0 and buffer.depth > self._depth_needed()
         # A learnt state bears a lost sample in its past. A fixed history waits until it is true.
         exact = buffer.unbroken > layout.history + layout.delay
-        if row is None or not (for_nested if experience.identified.state else exact):
-            self.detector.interrupt()
+        if not (for_nested if experience.identified.state else exact):
             return Outcome.SET_ASIDE
-        outcome = self.detector.test(row, experience.learner.fit(), experience.regressors, order)
+        outcome = self.detector.test(experience.learner.fit(), experience.regressors, order)
         if outcome is Outcome.LEARN:
             experience.record(row, True, for_nested)
         elif outcome is not Outcome.SET_ASIDE:

@@ -97,12 +97,19 @@ class Controller:
             raise
         if self._to_capture:
             self._capture(x)
-        self._adaptation.follow(*regulator.measure(x))
+        if self._adaptation.follow(*regulator.measure(x)) and self._spike is not None:
+            regulator.correct(1, self._spike)
+        self._spike = spike = self._adaptation.spike()
         self._pending, self._acted = self._acted, True
         was_beyond = self._beyond
         self._beyond = limit is not None and bool((np.abs(regulator.error) > limit).any())
         self._learnable = not (was_beyond or self._beyond)
-        return regulator.command(self._in_use(), 0.0 if self._beyond else self._probing.draw())
+        if spike is not None and not self._beyond:
+            regulator.correct(0, -spike)
+        u = regulator.command(self._in_use(), 0.0 if self._beyond else self._probing.draw())
+        if spike is not None and self._beyond:
+            regulator.correct(0, -spike)
+        return u
 
     def learn(self) -> None:
         """Make one update from the transition that ended at the last `act`."""
@@ -172,6 +179,7 @@ class Controller:
         self._regulator.set_origin()
         self._probing.set_faded(1.0)
         self._pending = self._acted = self._beyond = self._learnable = False
+        self._spike: Array | None = None
         self._skipped = self._gain_changes = 0
 
     def status(self) -> Status:
@@ -216,7 +224,6 @@ class Controller:
     def _pass_over(self) -> None:
         self._pending = False
         self._skipped += 1
-        self._adaptation.detector.interrupt()
 
 
 def _longest_layout(settings: Settings, saved: dict[str, Any] | None) -> AugmentedState:

@@ -119,6 +119,11 @@ class Regulator:
             self.z = np.concatenate((self.z, sample))[layout.shift]
         return sample if self._offset is None else sample + self._offset, missed
 
+    def correct(self, lag: int, change: Array) -> None:
+        """Add to the error that was measured `lag` samples ago."""
+        n = self._layout.n
+        self.z[lag * n : (lag + 1) * n] += change
+
     def command(self, gain: Array, probing: Array | float) -> Array:
         """Return the command for the state last measured. `gain` may have any history."""
         if gain is not self._gain:

@@ -86,14 +86,14 @@ def report(
         advice = _advice(adaptation, signals)
     with np.errstate(all="ignore"):
         cost, learner_cost, initial_cost = _costs(adaptation, gain)
-        noise = np.linalg.norm(fit.noise_root()[:, :n]) / math.sqrt(n) if fit.dof >= 1 else math.nan
+        noise = math.sqrt(fit.noise_variance(n).mean()) if fit.dof >= 1 else math.nan
         return Status(
             phase=phase,
             advice=advice,
             cost=cost,
             learner_cost=learner_cost,
             excitation=fit.excitation(),
-            noise_level=float(noise),
+            noise_level=noise,
             probing_std=probing_std,
             white_residuals=experience.identified.white,
             samples_learnt=adaptation.samples,

@@ -18,7 +18,7 @@ class LagBuffer:
     A sample is [the command just applied, the error that followed], so it is the end of a row.
 
     Attributes:
-        row: the newest row, which is replaced and never written to; None before the first sample.
+        row: the newest row, which is replaced and never written to.
         depth: the samples since the history started afresh. Older lags only repeat the first.
         unbroken: the true periods since the last sample that was lost, late or replaced.
     """
@@ -28,8 +28,8 @@ class LagBuffer:
         self._first, self._angles = int(centred), list(angles)
         width = layout.n + layout.m
         self._shift = np.r_[: self._first, self._first + layout.shift, -width:0]
-        self.row: Array | None = None
-        self.depth = self.unbroken = 0
+        self.restart(np.zeros(width))
+        self._started = False
 
     def restart(self, sample: Array) -> None:
         """Start afresh, as if the plant had always been at this sample."""
@@ -38,6 +38,7 @@ class LagBuffer:
             (np.ones(self._first), self.layout.spread(error, command), sample)
         )
         self.depth = self.unbroken = 0
+        self._started = True
 
     def after(self, row: Array, sample: Array) -> Array:
         """Return the row that follows `row` and ends with `sample`."""
@@ -51,7 +52,7 @@ class LagBuffer:
 
     def advance(self, sample: Array) -> None:
         """Take the sample that comes one period after the last."""
-        if self.row is None:
+        if not self._started:
             self.restart(sample)
             return
         self.row = self.after(self.row, sample)
@@ -63,7 +64,7 @@ class LagBuffer:
 
         Those are filled in by `predict`, from their rows, or else on a straight line.
         """
-        if self.row is None or missed > _MOST_FILLED:
+        if not self._started or missed > _MOST_FILLED:
             self.restart(sample)
             return
         n = self.layout.n

@@ -101,6 +101,11 @@ class Regression:
         """Return E, with E'E the residuals' covariance. Needs dof > 0."""
         return self.error_root() / math.sqrt(self._share)
 
+    def noise_variance(self, outputs: int) -> Array:
+        """Return the variances of the first `outputs` residuals. Needs dof > 0."""
+        block = slice(self._end, self._end + outputs)
+        return column_energy(self._exact[block, block]) / (self.dof * self._share)
+
     def excitation(self) -> float:
         """Return the commands' spread, in their weakest direction, that feedback leaves over."""
         weakest = np.linalg.svd(self._exact[self._inputs, self._inputs], compute_uv=False)[-1]

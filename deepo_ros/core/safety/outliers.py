@@ -22,6 +22,9 @@ _PARDON = 1 / 3
 _CAP, _USUAL, _LASTING = 8.0, 2.5, 150.0
 # A reading was false if the next is predicted this many times better, in variance, without it.
 _FALSE_READING = 4.0
+# An error of this many standard deviations, after this many samples without one, is kept out of
+# the command until the next sample has shown that it is real.
+_GROSS, _QUIET = 10.0, 4
 # An early row far outside the later data cannot be checked, and would outweigh it for ever.
 _MOST_LEVERAGE = 30.0
 
@@ -64,28 +67,56 @@ class Detector:
         self._held: list[Array] = []
         self._alarm = self._sum = 0.0
         self._repaired: Array | None = None
+        self._quiet = 0
         self._early: list[Array] = []
         # Two at most: under coloured noise each half may fail the other, and would for ever.
         self._retests = 0 if tested else 2
 
     def interrupt(self) -> None:
-        """The next row to be tested does not follow the last."""
+        """The newest row does not follow the last."""
         self._repaired = None
 
-    def test(
-        self, row: Array, fit: Regression, regressors: Callable[[Array], Array], order: int
-    ) -> Outcome:
+    def was_real(self, fit: Regression, regressors: Callable[[Array], Array]) -> bool:
+        """Tell whether the sample before the newest had a large error, and yet was no false reading.
+
+        If it was false, the buffer goes on from its prediction.
+        """
+        repaired, row, n = self._repaired, self._buffer.row, self._layout.n
+        if repaired is None:
+            return False
+        other, self._repaired = self._buffer.after(repaired, row[-n - self._layout.m :]), None
+        without, with_it = (fit.prediction_error(regressors(r), n, 0.0) for r in (other, row))
+        if _FALSE_READING * without >= with_it:
+            self._quiet = 0
+            return True
+        self._buffer.replace(other)
+        self.outliers += 1
+        self._held = []
+        return False
+
+    def spike(self, fit: Regression, regressors: Callable[[Array], Array]) -> Array | None:
+        """Return the part of the newest error that looks like a false reading, if any does.
+
+        That is a gross error after a run of good predictions.
+        """
+        row, n = self._buffer.row, self._layout.n
+        if not fit.excited or fit.dof < fit.weight / 2:
+            return None
+        error = row[-n:] - fit.prediction(regressors(row), n)
+        gross = error * error > _GROSS**2 * fit.noise_variance(n)
+        if not gross.any():
+            self._quiet += 1
+            return None
+        if self._quiet < _QUIET or not self._buffer.unbroken:
+            self._quiet = 0
+            return None
+        self._repaired = np.concatenate((row[:-n], row[-n:] - gross * error))
+        return gross * error
+
+    def test(self, fit: Regression, regressors: Callable[[Array], Array], order: int) -> Outcome:
         """Judge the buffer's newest row. `regressors` takes a row to the columns of `fit`."""
-        n, own = self._layout.n, regressors(row)
-        if self._repaired is not None:
-            other = self._buffer.after(self._repaired, row[-n - self._layout.m :])
-            self._repaired = None
-            without, with_it = (fit.prediction_error(r, n, 0.0) for r in (regressors(other), own))
-            if _FALSE_READING * without < with_it:
-                self._buffer.replace(other)
-                self.outliers += 1
-                self._held = []
-                return Outcome.SET_ASIDE
+        row, n = self._buffer.row, self._layout.n
+        own = regressors(row)
         error = fit.prediction_error(own, n)
         if self._cusum:
             self._sum = max(0.0, self._sum + min(error, _CAP) - _USUAL)
@@ -94,7 +125,7 @@ class Detector:
         # The first step of a coarse sensor that began at rest is no outlier.
         large = fit.chance(error, n) < _IMPLAUSIBLE
         if large and not (self._retests and fit.has_constant_output(n)):
-            if not self._held:
+            if not self._held and self._repaired is None:
                 self._repaired = np.concatenate((row[:-n], fit.prediction(own, n)))
             self._held.append(row)
             self._alarm += 1

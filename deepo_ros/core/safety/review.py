@@ -20,15 +20,16 @@ from deepo_ros.core.settings.values import Array
 # Standard errors of model error that a new gain must withstand: as a rule, and when the plant is
 # running away. A finding that it grows, and that a growing mode can be moved, must withstand
 # the last two.
-MARGIN = 4.0
+MARGIN = 3.0
 _RESCUE_MARGIN = 1.0
 _GROWTH_MARGIN = 2.0
 _CONTROLLABLE_MARGIN = 4.0
 # The commands have no effect unless its chance of being an accident is below this.
 _ACCIDENT = 1e-3
-# The margin widens when that effect, in residual variances, is as faint as this, for sensor noise
-# then passes for white.
-_FAINT = 4.0
+# A short model may have a bias that its standard errors do not show, so its margin is wider. It is
+# wider still when the commands' effect, in residual variances, is as faint as this, for sensor
+# noise then passes for white. The bias shrinks by about this factor with each lag.
+_FAINT, _BIAS_DECAY = 7.0, 0.7
 # Weights on the change of command, for ever more cautious steps; and factors on R.
 _PROXIMAL_WEIGHTS = (0.5, 2.0, 8.0, 32.0, 128.0, 1e3, 1e4)
 _DETUNINGS = 4.0 ** np.arange(8)
@@ -167,7 +168,8 @@ class _Review:
             return current, replace(finding, hold=Hold.UNCONTROLLABLE, stuck_state=state)
         loop, hold = current, Hold.FEW_SAMPLES
         if r.checked:
-            margin = r.margin * math.sqrt(1 + _FAINT / strength / (1 + r.model.layout.history))
+            bias = (1 + _FAINT / strength) * _BIAS_DECAY**r.model.layout.history
+            margin = r.margin * math.sqrt(1 + bias)
             loop, hold = self._improve(min(margin, r.most_margin))
         if loop is current and growth > 1 and r.running_away:
             loop = self._rescue((1 + growth) / 2)

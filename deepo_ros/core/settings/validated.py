@@ -1,7 +1,7 @@
 """A validated set of control parameters."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -65,4 +65,5 @@ class Settings:
                 "integral_weight: integrators are added or removed only at start; "
                 "keep the same weights at 0"
             )
-        return result
+        # The same array, so that a live change is not taken for a switch of gain.
+        return replace(result, initial_gain=self.initial_gain)
