@@ -4,6 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ _SOONEST, _LATEST = 10, 1000
 # A job's result is due after one sample for this many regressors of its model.
 _REGRESSORS_PER_SAMPLE = 8
 _SETTLING = 3
+_LARGE = 40
 _ROWS_AT_ONCE = 4096
 
 
@@ -42,6 +44,7 @@ class Adaptation:
         samples: the transitions learnt.
         warm: the warm-up's samples are in.
         is_slow: the gradient was well behind the data when that was last looked at.
+        is_large: costs are slow to compute, so the reviews do that too.
     """
 
     def __init__(self, longest: AugmentedState, settings: Settings, schedule: Schedule) -> None:
@@ -54,6 +57,7 @@ class Adaptation:
         self.detector = Detector(self._buffer, layout, s.learn_offset, cusum=self.experience.auto)
         sizes = (3 if s.initial_gain is None else 2) * (layout.signals + layout.m)
         self._warmup = sizes if s.warmup_samples is None else s.warmup_samples
+        self.is_large = self.experience.auto or layout.columns > _LARGE
         self.samples = self.plant_changes = 0
         self.warm = False
         self._clock = 0
@@ -267,7 +271,8 @@ class Adaptation:
         request = self.guard.request(
             model, checked, experience.proposal(), samples, s.max_sensitivity
         )
-        return replace(request, may_change=s.guard, with_costs=experience.auto)
+        cost_of = attrgetter("cost") if experience.auto else request.proposal.cost
+        return replace(request, may_change=s.guard, cost_of=cost_of if self.is_large else None)
 
     def _take_model(self, rows: int, result: tuple[NestedArx, Identified] | None) -> None:
         experience = self.experience

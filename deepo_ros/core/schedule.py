@@ -7,6 +7,9 @@ import numpy as np
 
 from deepo_ros.core.workers import ChildProcess, Job
 
+# A job that is due this soon is too small to be worth a trip to another process.
+_SHORT = 4
+
 
 class Schedule:
     """Runs one job at a time. A job that starts at sample t is taken at sample t + delay.
@@ -25,7 +28,7 @@ class Schedule:
         self, delay: int, take: Callable[[Any], None], function: Callable[..., Any], *arguments: Any
     ) -> None:
         """Start a job. `take` will get its result, or None if the numbers defeated it."""
-        call = (self._child.call_or_do,) if self._child else ()
+        call = (self._child.call_or_do,) if self._child and delay > _SHORT else ()
         self._job = Job(*call, guarded, function, *arguments)
         self._take, self._left = take, delay
 

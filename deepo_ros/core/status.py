@@ -110,10 +110,9 @@ def report(
 def _costs(adaptation: Adaptation, gain: Array) -> tuple[float, float, float]:
     """Return the costs of the gain in use, the learner's and the first."""
     guard, learner = adaptation.guard, adaptation.experience.learner
-    if adaptation.experience.auto:
-        found = guard.finding
-        in_use = found.cost if gain is guard.gain else found.initial_cost
-        return in_use, found.learner_cost, found.initial_cost
+    in_use, target, first = guard.finding.costs
+    if adaptation.experience.auto or not math.isnan(in_use):
+        return in_use if gain is guard.gain else first, target, first
     first = math.nan if guard.first_gain is None else learner.cost(guard.first_gain)
     in_use = first if gain is guard.first_gain else learner.cost(gain)
     return in_use, learner.cost(learner.gain), first

@@ -14,7 +14,9 @@ from deepo_ros.core.model.arx import Complex
 from deepo_ros.core.model.closed_loop import ClosedLoop
 from deepo_ros.core.settings.values import Array
 
-# A few frequencies that need no poles, at which most unsafe gains already fail.
+# A few frequencies at which most unsafe gains already fail. They spare a loop with more states than
+# this the search for its poles.
+_SMALL = 30
 _FIRST_LOOK = np.exp(1j * np.array([0, 0.03, 0.1, 0.3, 0.7, 1.5]))
 _UNSTABLE = 1 + 1e-6
 
@@ -22,31 +24,55 @@ _UNSTABLE = 1 + 1e-6
 def small_gain_bound(loop: ClosedLoop, points: Complex, errors: float) -> float:
     """Bound the gain around the model's error at these points, `errors` standard errors out.
 
-    Below 1 all along a circle, the true loop has as many poles inside it as the fitted one. The
-    gain is typically the Frobenius norm of the loop's response, and strays from that by its
-    largest singular value, which the Schatten 4-norm bounds. Student's t allows for a noise
-    level that is itself an estimate.
+    Below 1 all along a circle, the true loop has as many poles inside it as the fitted one.
     """
+    return _bound(*_error_gains(loop, points), _student(loop.model.fit.dof, errors))
+
+
+def robust_cost(loop: ClosedLoop, errors: float, radius: float = 1.0) -> float:
+    """Return the loop's cost with an allowance for overfitting; inf if it is not robustly stable.
+
+    That is, unless its poles stay within `radius` under a model error of this size.
+
+    The model's error acts as more noise, whose share is the mean square of the same loop gain. A
+    gain that was fitted to the model seems cheaper by at most that share, and is dearer by as much,
+    as in Akaike's final prediction error.
+    """
+    if len(loop.K.T) > _SMALL and not small_gain_bound(loop, radius * _FIRST_LOOK, errors) < 1:
+        return math.inf
+    if loop.cost == math.inf:
+        return math.inf
+    points = loop.contour(radius)
+    typical, stray = _error_gains(loop, points)
+    if not _bound(typical, stray, _student(loop.model.fit.dof, errors)) < 1:
+        return math.inf
+    squares = (typical[1:] ** 2 + typical[:-1] ** 2) / 2
+    return loop.cost * (1 + 2 * float(squares.dot(np.diff(np.abs(np.angle(points))))) / math.pi)
+
+
+def _error_gains(loop: ClosedLoop, points: Complex) -> tuple[Array, Array]:
+    """Return the Frobenius norm and the Schatten 4-norm of the loop around one standard error."""
     fit, (signal, lag) = loop.model.fit, loop.model.layout.regressors
     try:
         response = loop.noise_response(points) @ fit.error_root().T
     except np.linalg.LinAlgError:
-        return math.inf
+        return np.full(len(points), math.inf), np.zeros(len(points))
     regressors = response[:, signal] * (points[:, None] ** -lag)[:, :, None]
     # Real and imaginary parts side by side, since Delta is real.
     L = fit.inverse_root.T @ np.ascontiguousarray(regressors).view(float)
     gram = L.transpose(0, 2, 1) @ L
-    typical, stray = np.einsum("kii->k", gram) ** 0.5, np.einsum("kij,kij->k", gram, gram) ** 0.25
-    return float((typical + (_student(fit.dof, errors) - 1) * stray).max())
+    return np.einsum("kii->k", gram) ** 0.5, np.einsum("kij,kij->k", gram, gram) ** 0.25
+
+
+def _bound(typical: Array, stray: Array, errors: float) -> float:
+    # The gain is typically the first norm. It strays from that by the largest singular value for
+    # each standard deviation, and the second norm bounds that.
+    return float((typical + (errors - 1) * stray).max())
 
 
 def is_robustly_stable(loop: ClosedLoop, errors: float, radius: float = 1.0) -> bool:
     """Tell whether the loop is stable, and its poles stay within `radius` under model errors."""
-    return (
-        (len(loop.K.T) < 30 or small_gain_bound(loop, radius * _FIRST_LOOK, errors) < 1)
-        and loop.cost < math.inf
-        and small_gain_bound(loop, loop.contour(radius), errors) < 1
-    )
+    return robust_cost(loop, errors, radius) < math.inf
 
 
 def sure_growth(loop: ClosedLoop, errors: float) -> float:

@@ -4,16 +4,21 @@ It is a pure function of its request, so that a worker can run it. docs/guard.md
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from deepo_ros.core.algorithm.lqr import doubling_gain
+from deepo_ros.core.algorithm.lqr import doubling_gain, lqr_cost
 from deepo_ros.core.model.arx import ArxModel
 from deepo_ros.core.model.closed_loop import ClosedLoop, Weights
 from deepo_ros.core.model.learnt_state import LearntState
-from deepo_ros.core.model.uncertainty import is_robustly_stable, sure_growth, uncontrollable_state
+from deepo_ros.core.model.uncertainty import (
+    is_robustly_stable,
+    robust_cost,
+    sure_growth,
+    uncontrollable_state,
+)
 from deepo_ros.core.safety.holds import Hold
 from deepo_ros.core.settings.values import Array
 
@@ -33,9 +38,10 @@ _FAINT, _BIAS_DECAY = 7.0, 0.7
 # Weights on the change of command, for ever more cautious steps; and factors on R.
 _PROXIMAL_WEIGHTS = (0.5, 2.0, 8.0, 32.0, 128.0, 1e3, 1e4)
 _DETUNINGS = 4.0 ** np.arange(8)
-# The learner's gain must save the first share of the cost, and a cautious step the second. Within
-# the third, the gain in use is as good as the learner's, and nothing is said to be held back.
-_ANY_SAVING, _WORTHWHILE, _NEAR = 1e-8, 0.01, 0.05
+# The shares of the cost that the learner's gain and a cautious step must save.
+_ANY_SAVING, _WORTHWHILE = 1e-8, 0.01
+# Within this share, the gain in use is as good as the learner's, and nothing is held back.
+_NEAR = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +51,11 @@ class Proposal:
     model: ArxModel
     gain: Array
     state: LearntState | None = None
+
+    def cost(self, loop: ClosedLoop) -> float:
+        """Return the paper's J, on the learner's own model, of a loop whose gain acts on z."""
+        Q, R, integral = loop.weights
+        return lqr_cost(*self.model.system(), self.model.layout.weight(Q, integral), R, loop.gain)
 
     def on_history(self, K: Array) -> Array:
         """Return a gain on the learner's state as one on the shortest history that holds it."""
@@ -90,7 +101,7 @@ class Request:
             a faint effect may widen them to.
         may_change: if false, the gain in use is only assessed.
         running_away: the measured cost has grown so much that a rough gain is better than none.
-        with_costs: also give the costs of the learner's gain and of the first.
+        cost_of: the measure of cost to report, if any.
     """
 
     model: ArxModel
@@ -104,7 +115,7 @@ class Request:
     max_sensitivity: float | None = None
     may_change: bool = True
     running_away: bool = False
-    with_costs: bool = False
+    cost_of: Callable[[ClosedLoop], float] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +127,7 @@ class Finding:
         growing: the gain that was in use is unstable beyond doubt.
         rescued: `gain` is only likely to slow that growth.
         stuck_state: the state that `Hold.UNCONTROLLABLE` names.
+        costs: of `gain`, the learner's and the first, by the request's `cost_of`.
     """
 
     gain: Array
@@ -126,8 +138,7 @@ class Finding:
     stuck_state: int = 0
     P: Array | None = None
     cost: float = math.nan
-    learner_cost: float = math.nan
-    initial_cost: float = math.nan
+    costs: tuple[float, float, float] = (math.nan, math.nan, math.nan)
     peak_sensitivity: float = math.nan
 
 
@@ -147,10 +158,12 @@ class _Review:
         r = self._request
         loop, finding = self._decide() if r.may_change else (self._current, Finding(r.gain))
         finding = replace(finding, gain=loop.gain, changed=loop is not self._current)
-        if r.with_costs:
-            first = math.nan if self._first is None else self._first.cost
-            finding = replace(finding, learner_cost=self._target.cost, initial_cost=first)
-        return replace(finding, P=loop.P, cost=loop.cost, peak_sensitivity=loop.peak_sensitivity)
+        finding = replace(finding, P=loop.P, cost=loop.cost, peak_sensitivity=loop.peak_sensitivity)
+        if r.cost_of is None:
+            return finding
+        loops = loop, self._target, self._first
+        in_use, target, first = (math.nan if each is None else r.cost_of(each) for each in loops)
+        return replace(finding, costs=(in_use, target, first))
 
     def _decide(self) -> tuple[ClosedLoop, Finding]:
         r, current = self._request, self._current
@@ -199,7 +212,13 @@ class _Review:
         return current, Hold.SENSITIVE if is_first else Hold.NONE
 
     def _passes(self, loop: ClosedLoop, margin: float, most_cost: float) -> bool:
-        return is_robustly_stable(loop, margin) and loop.cost < most_cost and self._is_damped(loop)
+        # The first gain owes nothing to this data's noise, so beating it needs the allowance.
+        first = self._first
+        return (
+            robust_cost(loop, margin) < (first.cost if first else math.inf)
+            and loop.cost < most_cost
+            and self._is_damped(loop)
+        )
 
     def _is_damped(self, loop: ClosedLoop) -> bool:
         limit = self._request.max_sensitivity

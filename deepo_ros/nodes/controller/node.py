@@ -72,7 +72,11 @@ class ControllerNode(ManagedNode):
             self.start()
 
     def configure(self) -> None:
-        controller = Controller(signals=self._wiring.signals, **control_part(self._given))
+        controller = Controller(
+            signals=self._wiring.signals,
+            real_time=self._values["sample_period"] != 0,
+            **control_part(self._given),
+        )
         self._loop = ControlLoop(controller, self._values["sample_period"], self._command)
         self._saver = Saver(controller)
         self._gain.show(controller.gain)

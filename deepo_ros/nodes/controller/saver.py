@@ -1,18 +1,24 @@
 """When checkpoints are saved, without the loop waiting for them."""
 
 from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
 
+from deepo_ros.core import checkpoint
 from deepo_ros.core.controller import Controller
 from deepo_ros.core.errors import CheckpointError
-from deepo_ros.nodes.controller.checkpoint_writer import Scribe
+from deepo_ros.core.workers import ChildProcess
 
 
 class Saver:
-    """Writes a controller's snapshots one at a time, in the order in which they were taken."""
+    """Writes a controller's snapshots one at a time, in the order in which they were taken.
+
+    Encoding one takes from milliseconds to seconds, so a child process does it.
+    """
 
     def __init__(self, controller: Controller) -> None:
         self._controller = controller
-        self._scribe = Scribe()
+        self._writer = ChildProcess()
         self._thread = ThreadPoolExecutor(max_workers=1)
         self._latest: Future[None] = Future()
         self._latest.set_result(None)
@@ -29,7 +35,7 @@ class Saver:
         if path is None:
             raise CheckpointError("there is no file to save to: set checkpoint at start")
         self._saved_progress = self._progress()
-        self._latest = self._thread.submit(self._scribe.write, path, self._controller.snapshot())
+        self._latest = self._thread.submit(self._write, path, self._controller.snapshot())
         return self._latest
 
     def save_progress(self) -> None:
@@ -40,9 +46,15 @@ class Saver:
     def finish(self) -> None:
         """Bring the file up to date now that control has stopped, or raise CheckpointError."""
         self._latest.exception()
-        self._scribe.close()
+        self._writer.close()
         if self._is_behind():
             self._controller.save()
+
+    def _write(self, path: Path, snapshot: dict[str, Any]) -> None:
+        try:
+            self._writer.call(checkpoint.write, path, snapshot)
+        except ChildProcessError as error:
+            raise CheckpointError(f"cannot write the checkpoint {path}: {error}") from None
 
     def _is_behind(self) -> bool:
         if self._controller.settings.checkpoint is None:
