@@ -26,9 +26,11 @@ from deepo_ros.core.settings.values import Array
 # The gradient is slow when it leaves this share of the cost on the data unclaimed.
 _SLOW = 0.003
 _FIRST_CATCH_UP = 50
-# An identification waits for this share of new data, and a review on the learner's own model for
-# this share; both for no fewer and no more samples than these.
-_NEW_DATA_TO_IDENTIFY, _NEW_DATA_TO_REVIEW = 0.2, 0.05
+# The shares of new data that the jobs wait for: an identification as a rule, and when it has just
+# found the learner's own model enough; a review on that model as a rule, and once the gain has
+# settled. None waits for fewer or for more samples than these.
+_TO_IDENTIFY, _TO_CONFIRM = 0.2, 0.6
+_TO_REVIEW, _TO_REFRESH = 0.04, 0.2
 _SOONEST, _LATEST = 10, 1000
 # A job's result is due after one sample for this many regressors of its model.
 _REGRESSORS_PER_SAMPLE = 8
@@ -245,8 +247,8 @@ class Adaptation:
                 delay, partial(self._take_model, rows), identify, *self._identification()
             )
         elif (urgent or self.samples >= self._until_review) and (request := self._request()):
-            own = experience.identified.model is None
-            wait = self._wait(_NEW_DATA_TO_REVIEW) if own else _LATEST
+            share = _TO_REFRESH if self.guard.finding.settled else _TO_REVIEW
+            wait = _LATEST if experience.identified.model else self._wait(share)
             self._until_review = self.samples + max(wait, request.model.layout.columns)
             delay = 1 if urgent else _delay(request.model.layout.columns)
             self._schedule.start(delay, partial(self._take_finding, request.gain), review, request)
@@ -281,8 +283,10 @@ class Adaptation:
             experience.clear(self.guard.gain)
         else:
             experience.adopt(result[0], rows, result[1])
-        self._until_identification = self._wait(_NEW_DATA_TO_IDENTIFY)
-        if old.model or experience.identified.model:
+        new = experience.identified
+        confirmed = not experience.auto and all(i.checked and not i.model for i in (old, new))
+        self._until_identification = self._wait(_TO_CONFIRM if confirmed else _TO_IDENTIFY)
+        if old.model or new.model:
             # The new model is reviewed once, when the learner has made some steps on it.
             self._until_review = self.samples + _SETTLING
             soonest = len(experience.waiting) + _SETTLING + 1

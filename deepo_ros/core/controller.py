@@ -20,6 +20,9 @@ from deepo_ros.core.settings.values import Array
 from deepo_ros.core.status import Status, report
 from deepo_ros.core.workers import ChildProcess
 
+# The most lags that `history: auto` may choose. A slow plant that is sampled fast needs many.
+_AUTO_LAGS = 60
+
 
 class Controller:
     """Control a plant with u = trim + K (x - reference) + probing, and learn its LQR gain K.
@@ -229,7 +232,11 @@ class Controller:
 def _longest_layout(settings: Settings, saved: dict[str, Any] | None) -> AugmentedState:
     """Return the longest history that a model may have, which holds any gain that was given."""
     layout = AugmentedState.of(settings)
-    history = longest_history(layout)
+    history = (
+        longest_history(layout, _AUTO_LAGS)
+        if settings.history == "auto"
+        else longest_history(layout)
+    )
     if settings.initial_gain is not None:
         history = max(history, layout.with_columns(settings.initial_gain.shape[1]).history)
     if saved and saved["witness"]:

@@ -11,8 +11,8 @@ from deepo_ros.core.settings.values import Array
 _STREAM = 0x70726F62
 # White noise has little of its power at the low frequencies where a loop works. With `history:
 # auto`, this share of the variance goes through a first-order filter with this pole.
-_SLOW_SHARE = 0.7
-_POLE = 0.93
+_SLOW_SHARE = 0.64
+_POLE = 0.9
 
 
 class Probing:

@@ -58,7 +58,7 @@ class Learner:
             self.problem = TOO_LITTLE_EXCITATION
             return
         # Under [K; I] = Phi V, the closed loop on the data X1 V is A + BK.
-        A, B = self.model().system()
+        A, B = ArxModel(self.layout, fit).system()
         descent = self._newton if self.direction == "gauss_newton" else self._gradient
         with np.errstate(all="ignore"):
             policy = evaluate(A, B, self.Q, self.R, self.gain)

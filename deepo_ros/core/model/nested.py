@@ -19,7 +19,6 @@ from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.model.regression import Regression, f_test
 from deepo_ros.core.settings.values import Array
 
-MOST_LAGS = 24
 MOST_REGRESSORS = 320
 
 _SAMPLES_PER_COEFFICIENT = 3
@@ -38,10 +37,10 @@ _ACCIDENT = 0.01
 _NEGLIGIBLE = 0.02
 
 
-def longest_history(layout: AugmentedState) -> int:
-    """Return the most lags to consider for a plant of this size: at least one more than it has."""
+def longest_history(layout: AugmentedState, most: int = 24) -> int:
+    """Return up to `most` lags, as many as suit a plant of this size, and more than it has."""
     spare = MOST_REGRESSORS - layout.with_history(0).signals - layout.m
-    return max(min(spare // (layout.n + layout.m), MOST_LAGS), layout.history + 1)
+    return max(min(spare // (layout.n + layout.m), most), layout.history + 1)
 
 
 def by_age(layout: AugmentedState, centred: bool) -> NDArray[np.intp]:

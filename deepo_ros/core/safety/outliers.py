@@ -77,7 +77,7 @@ class Detector:
         self._repaired = None
 
     def was_real(self, fit: Regression, regressors: Callable[[Array], Array]) -> bool:
-        """Tell whether the sample before the newest had a large error, and yet was no false reading.
+        """Tell whether the sample before the newest had a large error that was real.
 
         If it was false, the buffer goes on from its prediction.
         """

@@ -4,7 +4,7 @@ It is a pure function of its request, so that a worker can run it. docs/guard.md
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -40,8 +40,9 @@ _PROXIMAL_WEIGHTS = (0.5, 2.0, 8.0, 32.0, 128.0, 1e3, 1e4)
 _DETUNINGS = 4.0 ** np.arange(8)
 # The shares of the cost that the learner's gain and a cautious step must save.
 _ANY_SAVING, _WORTHWHILE = 1e-8, 0.01
-# Within this share, the gain in use is as good as the learner's, and nothing is held back.
-_NEAR = 0.05
+# Within the first share, the gain in use is as good as the learner's, and nothing is held back.
+# Within the second, reviews may be rarer.
+_NEAR, _SETTLED = 0.05, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +125,7 @@ class Finding:
 
     Attributes:
         gain: the gain to use from now on; the request's own if there is no change.
+        settled: the learner's gain would save next to nothing over the one that was in use.
         growing: the gain that was in use is unstable beyond doubt.
         rescued: `gain` is only likely to slow that growth.
         stuck_state: the state that `Hold.UNCONTROLLABLE` names.
@@ -133,6 +135,7 @@ class Finding:
     gain: Array
     changed: bool = False
     hold: Hold = Hold.NONE
+    settled: bool = False
     growing: bool = False
     rescued: bool = False
     stuck_state: int = 0
@@ -168,7 +171,8 @@ class _Review:
     def _decide(self) -> tuple[ClosedLoop, Finding]:
         r, current = self._request, self._current
         growth = sure_growth(current, _GROWTH_MARGIN) if current.cost == math.inf else 1.0
-        finding = Finding(r.gain, growing=growth > 1)
+        settled = abs(self._target.cost - current.cost) < _SETTLED * current.cost
+        finding = Finding(r.gain, settled=settled, growing=growth > 1)
         chance, strength = r.model.effect_of_commands()
         # A history that is too short to see a delayed command would take the best gain to be 0.
         unseen = r.proposal.state is None and r.proposal.model.effect_of_commands()[0] >= _ACCIDENT
@@ -181,16 +185,21 @@ class _Review:
             return current, replace(finding, hold=Hold.UNCONTROLLABLE, stuck_state=state)
         loop, hold = current, Hold.FEW_SAMPLES
         if r.checked:
-            bias = (1 + _FAINT / strength) * _BIAS_DECAY**r.model.layout.history
-            margin = r.margin * math.sqrt(1 + bias)
-            loop, hold = self._improve(min(margin, r.most_margin))
+            shortness = _BIAS_DECAY**r.model.layout.history
+            bias = shortness * _FAINT / strength
+            margin = min(r.margin * math.sqrt(1 + shortness + bias), r.most_margin)
+            loop, hold = self._improve(margin, 1 + bias / 2)
         if loop is current and growth > 1 and r.running_away:
             loop = self._rescue((1 + growth) / 2)
             return loop, replace(finding, hold=Hold.UNSTABLE, rescued=loop is not current)
         return loop, replace(finding, hold=hold)
 
-    def _improve(self, margin: float) -> tuple[ClosedLoop, Hold]:
-        """Take the boldest step that is cheaper and safe, and say why if there is none."""
+    def _improve(self, margin: float, doubt: float) -> tuple[ClosedLoop, Hold]:
+        """Take the boldest step that is cheaper and safe, and say why if there is none.
+
+        The first gain owes nothing to this data, so a new one must beat it even with the allowance
+        for overfitting, and with its cost multiplied by `doubt`.
+        """
         current, first = self._current, self._first
         target, detuning = self._within_sensitivity()
         # The limit binds learnt gains. One that breaks it yields to any that beats the first.
@@ -198,27 +207,25 @@ class _Review:
         must_go = not is_first and not self._is_damped(current)
         to_beat = (first.cost if first else math.inf) if must_go else current.cost
         near = not must_go and abs(target.cost / to_beat - 1) < _NEAR if to_beat else True
-        if self._passes(target, margin, to_beat * (1 - _ANY_SAVING)):
+        to_excel = first.cost / doubt if first else math.inf
+
+        def passes(loop: ClosedLoop, saving: float) -> bool:
+            safe = robust_cost(loop, margin) < to_excel
+            return safe and loop.cost < to_beat * (1 - saving) and self._is_damped(loop)
+
+        if passes(target, _ANY_SAVING):
             return target, Hold.NONE
         if near:
             return current, Hold.NONE
-        for loop in self._cautious_steps(detuning):
-            if self._passes(loop, margin, to_beat * (1 - _WORTHWHILE)):
+        for weight in _PROXIMAL_WEIGHTS:
+            loop = self._step(weight, detuning)
+            if loop and passes(loop, _WORTHWHILE):
                 return loop, Hold.NONE
         if must_go and first and first.cost < math.inf:
             return first, Hold.SENSITIVE
         if self._is_damped(target) and (detuning == 1 or target.cost < to_beat):
             return current, Hold.UNCERTAIN
         return current, Hold.SENSITIVE if is_first else Hold.NONE
-
-    def _passes(self, loop: ClosedLoop, margin: float, most_cost: float) -> bool:
-        # The first gain owes nothing to this data's noise, so beating it needs the allowance.
-        first = self._first
-        return (
-            robust_cost(loop, margin) < (first.cost if first else math.inf)
-            and loop.cost < most_cost
-            and self._is_damped(loop)
-        )
 
     def _is_damped(self, loop: ClosedLoop) -> bool:
         limit = self._request.max_sensitivity
@@ -237,9 +244,6 @@ class _Review:
                         loop, detuning = bolder, detuning / ratio
                 return loop, detuning
         return self._target, 1.0
-
-    def _cautious_steps(self, detuning: float) -> Iterator[ClosedLoop]:
-        return filter(None, (self._step(weight, detuning) for weight in _PROXIMAL_WEIGHTS))
 
     def _rescue(self, radius: float) -> ClosedLoop:
         """Take the learner's gain, or else the first, if it is likely to slow the growth."""
