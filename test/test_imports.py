@@ -11,7 +11,7 @@ import deepo_ros
 
 PACKAGE = Path(__file__).parents[1] / "deepo_ros"
 MAY_IMPORT = {
-    "core": set(),
+    "core": {"blas"},
     "sim": {"core"},
     "messages": {"core.errors"},
     "nodes": {"core", "sim", "messages", "blas", "ROS"},

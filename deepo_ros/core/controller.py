@@ -46,6 +46,8 @@ class Controller:
     # The last `act` ended an interval that `learn` has not dealt with, and was within state_max.
     _pending: bool
     _learnable: bool
+    # The part of the last error that was kept out of the command, as a likely false reading.
+    _spike: Array | None
 
     def __init__(
         self, *, signals: Sequence[str] | None = None, real_time: bool = False, **parameters: Any
@@ -182,7 +184,7 @@ class Controller:
         self._regulator.set_origin()
         self._probing.set_faded(1.0)
         self._pending = self._acted = self._beyond = self._learnable = False
-        self._spike: Array | None = None
+        self._spike = None
         self._skipped = self._gain_changes = 0
 
     def status(self) -> Status:
