@@ -17,7 +17,7 @@ from logged_plants import (
     spring,
     steps,
 )
-from varied_logs import case, outcome, true_radius
+from varied_logs import case, outcome, resonant, true_radius, two_modes
 
 from deepo_ros import Controller, DeePO
 from deepo_ros.logs.fit.assessment import Outcome
@@ -253,11 +253,18 @@ def test_no_gain_that_is_good_to_try_diverges_and_long_rich_logs_are_good():
     assert rich.count("good to try") >= 0.9 * len(rich) > 5
 
 
-def test_a_resonance_that_outlasts_the_longest_history_is_not_good_to_try():
-    c = case(314)
+def test_a_resonance_that_outlasts_the_chosen_history_is_not_good_to_try():
+    c = case(11024, (300, 600, 2000, 5000), (two_modes, two_modes, two_modes, resonant))
     fit, _ = fitted(c.states, c.commands, weight=c.weight)
     assert true_radius(c, fit.gain, fit.model.layout.history) > 1
     assert "not on a longer one" in fit.assessment.reason
+
+
+def test_an_unstable_plant_hidden_in_sensor_noise_is_declined_by_the_guard():
+    c = case(20899)
+    fit, _ = fitted(c.states, c.commands, weight=c.weight)
+    assert true_radius(c, fit.gain, fit.model.layout.history) > 1
+    assert fit.assessment.outcome is Outcome.UNEXCITED
 
 
 def test_a_gain_that_suits_only_one_half_of_the_log_is_refused():

@@ -95,9 +95,9 @@ class Case:
     is_long_and_rich: bool
 
 
-def case(seed, lengths=LENGTHS):
+def case(seed, lengths=LENGTHS, plants=PLANTS):
     random = np.random.default_rng(seed)
-    plant, length = PLANTS[random.integers(len(PLANTS))], int(random.choice(lengths))
+    plant, length = plants[random.integers(len(plants))], int(random.choice(lengths))
     kind = str(random.choice(RICH if random.random() < 0.6 else POOR))
     A, B, C = plant(random)
     size, inputs = B.shape

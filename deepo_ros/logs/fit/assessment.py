@@ -154,17 +154,11 @@ def on_design(
 
 
 def _on_robustness(design: Design) -> Assessment:
-    test = f"the guard's small-gain test at {MARGIN:g} standard errors"
     if not design.passes_longer:
-        failure = f"fails {test}"
-        if design.bound < 1:
-            failure = "passes the small-gain test on the fitted model, but not on a longer one"
-        elif design.bound < math.inf:
-            failure += f": the bound is {design.bound:.2f}, and must be below 1"
         return Assessment(
             Outcome.UNEXCITED,
-            f"The log leaves the plant too uncertain for this gain, which {failure}. Record for "
-            "longer, or with more probing, both noise and slow steps.",
+            f"The log leaves the plant too uncertain for this gain. {_why_uncertain(design)} "
+            "Record for longer, or with more probing, both noise and slow steps.",
         )
     if design.unstable_half is not None:
         half = ("first", "second")[design.unstable_half]
@@ -176,8 +170,26 @@ def _on_robustness(design: Design) -> Assessment:
         )
     return Assessment(
         Outcome.GOOD,
-        f"The gain passes {test}: the bound is {math.floor(100 * design.bound) / 100:.2f}, and "
-        "must be below 1. It also passes the checks on a longer model and on each half of the log.",
+        f"The node's guard accepts the gain. {_state_bound(design)} It also passes the checks on "
+        "a longer model and on each half of the log.",
+    )
+
+
+def _why_uncertain(design: Design) -> str:
+    if design.passes_guard:
+        return "It passes the small-gain test on the fitted model, but not on a longer one."
+    if design.bound == math.inf:
+        return "It does not stabilise the model that predicts best."
+    if design.bound >= 1:
+        return _state_bound(design)
+    return "The node's guard declines it: the commands' effect is too faint beside the noise."
+
+
+def _state_bound(design: Design) -> str:
+    # Rounded down, so that a bound that passes never reads as 1.
+    bound = math.floor(100 * design.bound) / 100
+    return (
+        f"Its small-gain bound at {MARGIN:g} standard errors is {bound:.2f}, where 1 is the limit."
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from deepo_ros.core.algorithm.lqr import spectral_radius
 from deepo_ros.core.model.closed_loop import ClosedLoop, Weights
 from deepo_ros.core.model.uncertainty import is_robustly_stable, small_gain_bound, sure_growth
-from deepo_ros.core.safety.review import MARGIN, Proposal
+from deepo_ros.core.safety.review import MARGIN, Proposal, Request, review
 from deepo_ros.core.settings.values import Array
 from deepo_ros.logs.fit.identification import Identification
 
@@ -25,8 +25,9 @@ class Design:
         loop: the gain around the model that predicts best.
         caution: the weight that held it to the log's own controller; 0 for the LQR gain.
         excess: the share by which that raised its cost.
-        bound: the guard's small-gain bound for that loop; the test is passed below 1.
-        passes_longer: it passes that test on the longer models too.
+        bound: the small-gain bound of that loop, at the guard's least margin.
+        passes_guard: the node's guard would put it in use.
+        passes_longer: it does, and the gain passes the small-gain test on the longer models too.
         unstable_half: 0 or 1 if it destabilises the model of that half of the log.
     """
 
@@ -34,13 +35,14 @@ class Design:
     caution: float
     excess: float
     bound: float
+    passes_guard: bool
     passes_longer: bool
     unstable_half: int | None
 
     @property
     def is_supported(self) -> bool:
         """Whether it passes every test."""
-        return self.bound < 1 and self.passes_longer and self.unstable_half is None
+        return self.passes_longer and self.unstable_half is None
 
 
 def design(found: Identification, Q: Array, R: Array, cautious: bool) -> Design | None:
@@ -72,14 +74,25 @@ def _judge(
     excess = loop.cost / optimal.loop.cost - 1 if optimal else 0.0
     bound = small_gain_bound(loop, loop.contour(), MARGIN) if loop.cost < math.inf else math.inf
     longer = [(found.longer, _LONGER_MARGIN), (found.much_longer, _MUCH_LONGER_MARGIN)]
-    passes_longer = bound < 1 and all(
+    passes_guard = bound < 1 and _guard_accepts(found, K, weights)
+    passes_longer = passes_guard and all(
         model.fit.excited and is_robustly_stable(ClosedLoop(model, K, weights), margin)
         for model, margin in longer
         if model
     )
     halves = (ClosedLoop(half, K, weights) for half in found.halves)
     unstable = next((i for i, half in enumerate(halves) if _is_destabilised(half)), None)
-    return Design(loop, caution, excess, bound, passes_longer, unstable)
+    return Design(loop, caution, excess, bound, passes_guard, passes_longer, unstable)
+
+
+def _guard_accepts(found: Identification, K: Array, weights: Weights) -> bool:
+    """Say whether the node's own review would take this gain, after the log's or after none."""
+    proposal = Proposal(found.model.arx, K)
+    for before in (np.zeros_like(K), found.model.logged_gain()):
+        finding = review(Request(found.best.arx, True, proposal, weights, gain=before))
+        if finding.changed and np.array_equal(finding.gain, K):
+            return True
+    return False
 
 
 def _is_destabilised(loop: ClosedLoop) -> bool:

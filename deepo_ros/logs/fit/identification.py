@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from deepo_ros.core.algorithm.covariance import triangle
+from deepo_ros.core.controller import _AUTO_LAGS
 from deepo_ros.core.model.arx import ArxModel
 from deepo_ros.core.model.augmented_state import AugmentedState
+from deepo_ros.core.model.identification import check_history
 from deepo_ros.core.model.nested import MOST_REGRESSORS, NestedArx, longest_history
 from deepo_ros.core.model.regression import f_test
 from deepo_ros.logs.fit import rows
@@ -26,6 +28,8 @@ _ROWS_PER_COEFFICIENT = 3
 _ACCIDENT = 0.001
 _DEAD_TIME_HISTORY = 8
 _LONG_HISTORY = 16
+# The final fit takes all rows, unless they and the square of its columns multiply to more.
+_MOST_PRODUCTS = 10**10
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,15 +70,12 @@ def identify(samples: Samples, history: int | None, delay: int | None) -> Identi
         )
         if shortens or _bic(delayed, rival) < _bic(search, best):
             search, best = delayed, rival
-    # AIC adds a needless lag or two to one log in five. The gain is still judged on its model.
-    needs_history = history is None and best.history > 0 and search.whiteness(0)[0]
-    order = best.history if needs_history else least.history
+    order = best.history if history is None else history
 
     longer = best.with_history(best.history + SPARE_LAGS)
     layout = longer if len(rows.transitions(samples, longer)) >= rows_needed(longer) else best
-    halves = [
-        gather(samples, layout, at) for at in np.array_split(rows.transitions(samples, layout), 2)
-    ]
+    at = rows.spread(rows.transitions(samples, layout), _MOST_PRODUCTS // layout.columns**2)
+    halves = [gather(samples, layout, half) for half in np.array_split(at, 2)]
     whole = replace(halves[0], blocks=halves[0].blocks + halves[1].blocks)
     longest = search if search.layout.history >= layout.history else whole
     return Identification(
@@ -111,7 +112,7 @@ def _excerpt(samples: Samples, layout: AugmentedState) -> NestedArx:
 
 def _search(samples: Samples, least: AugmentedState) -> NestedArx:
     """Return data with as long a history as the log and the node allow."""
-    layouts = map(least.with_history, range(longest_history(least), least.history, -1))
+    layouts = map(least.with_history, range(longest_history(least, _AUTO_LAGS), least.history, -1))
     return _excerpt(samples, _longest_affordable(samples, layouts) or least)
 
 
@@ -125,11 +126,13 @@ def _much_longer(samples: Samples, best: AugmentedState) -> ArxModel | None:
 
 
 def _best_layout(data: NestedArx, least: int) -> AugmentedState:
-    """Return the history with the lowest AIC, or a shorter one that predicts all but exactly.
+    """Return the history on which the node would judge a gain with `least` lags.
 
-    Without noise, AIC would go on adding lags to average the rounding.
+    A shorter one that predicts all but exactly is taken instead. Without noise, AIC would go on
+    adding lags to average the rounding.
     """
-    layouts = [data.layout.with_history(h) for h in range(least, data.best_order(least) + 1)]
+    most = check_history(data, least).order
+    layouts = [data.layout.with_history(history) for history in range(least, most + 1)]
     factor, n, m = data.data.factor, data.layout.n, data.layout.m
     # What a model leaves of the next states is in the rows below its regressors.
     errors = [np.linalg.norm(factor[1 + each.columns + m :, -n:], axis=0) for each in layouts]
