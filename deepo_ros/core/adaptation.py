@@ -12,7 +12,7 @@ import numpy as np
 from deepo_ros.core.errors import StabilizationError
 from deepo_ros.core.experience import Experience
 from deepo_ros.core.model.augmented_state import AugmentedState
-from deepo_ros.core.model.identification import Identified, identify
+from deepo_ros.core.model.identification import Identified, check_history, choose_history, identify
 from deepo_ros.core.model.lags import LagBuffer
 from deepo_ros.core.model.nested import NestedArx
 from deepo_ros.core.safety.guard import Guard, State
@@ -255,12 +255,16 @@ class Adaptation:
 
     def _identification(self) -> tuple[Any, ...]:
         """Return the arguments of `identify`."""
-        experience = self.experience
+        experience, guard = self.experience, self.guard
+        history = experience.layout.with_columns(guard.gain.shape[1]).history
         if experience.auto:
-            in_use = experience.layout.with_columns(self.guard.gain.shape[1]).history
-            return experience.nested, experience.waiting[:], in_use, experience.weights, None
-        history = experience.layout.history
-        return experience.nested, experience.waiting[:], history, None, experience.inherited
+            longer = guard.finding.arrived
+            search = partial(
+                choose_history, least=history, weights=experience.weights, longer=longer
+            )
+        else:
+            search = partial(check_history, history=history, instead=experience.inherited)
+        return experience.nested, experience.waiting[:], search
 
     def _request(self) -> Request | None:
         experience, s = self.experience, self._settings

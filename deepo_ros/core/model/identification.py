@@ -1,5 +1,6 @@
 """From all the data to the best model that it supports. This is slow, so a worker runs it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,11 @@ from deepo_ros.core.model.closed_loop import Weights
 from deepo_ros.core.model.learnt_state import LearntState, learn_state
 from deepo_ros.core.model.nested import NestedArx
 from deepo_ros.core.settings.values import Array
+
+# AIC's order is the best for predicting one step. A model this much longer has less bias at low
+# frequencies, and the learnt state leaves out most of its extra noise. Its standard errors are
+# larger, so it is used only while the guard has let the learner's gain through.
+_LONGER = 1.34
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +38,12 @@ class Identified:
     gain: Array | None = None
 
 
-def check_history(data: NestedArx, history: int) -> Identified:
-    """Test whether a fixed history is enough, and find the best longer model if it is not."""
+def check_history(data: NestedArx, history: int, instead: NestedArx | None = None) -> Identified:
+    """Test whether a fixed history is enough, and find the best longer model if it is not.
+
+    Other data may be given to use `instead`.
+    """
+    data = instead or data
     predictable, coloured = data.whiteness(history)
     if not predictable:
         return Identified(history, checked=data.highest_order() > history)
@@ -41,37 +51,28 @@ def check_history(data: NestedArx, history: int) -> Identified:
     return Identified(order, data.model(order), _is_checked(data, order), not coloured)
 
 
-def choose_history(data: NestedArx, least: int, weights: Weights) -> Identified:
+def choose_history(data: NestedArx, least: int, weights: Weights, longer: bool) -> Identified:
     """Choose the order, no lower than `least` if the data allows, and learn a state for it."""
     if data.highest_order() < 0:
         return Identified(0)
-    order = data.best_order(min(least, data.highest_order()))
+    best = data.best_order()
+    order = min(max(int(_LONGER * best) if longer else best, least), data.highest_order())
     if order == 0:
-        return Identified(0, checked=_is_checked(data, order))
+        return Identified(0, checked=_is_checked(data, best))
     model = data.model(order)
     if not model.fit.excited:
         return Identified(0)
     state, gain = learn_state(model, data.covariances(order), weights)
-    return Identified(order, model, _is_checked(data, order), True, state, gain)
+    return Identified(order, model, _is_checked(data, best), True, state, gain)
 
 
 def identify(
-    data: NestedArx,
-    rows: list[Array],
-    history: int,
-    weights: Weights | None,
-    inherited: NestedArx | None = None,
+    data: NestedArx, rows: list[Array], search: Callable[[NestedArx], Identified]
 ) -> tuple[NestedArx, Identified]:
-    """Add rows to the data, then choose a history if `weights` are given, or else check it.
-
-    A history is checked on `inherited` data instead, if there is any.
-    """
+    """Add rows to the data, and return it with what `search` finds there."""
     if rows:
         data = data.extended(np.array(rows))
-    if weights:
-        found = choose_history(data, history, weights)
-    else:
-        found = check_history(inherited or data, history)
+    found = search(data)
     # A copy, without the factors that were cached on the way.
     return replace(data), found
 

@@ -167,7 +167,9 @@ class Detector:
         data.add(np.array(second)[:, self._own])
         fit = Regression(data, layout.m, layout.n)
         errors = [fit.prediction_error(row[self._own], layout.n, _MOST_LEVERAGE) for row in first]
-        bad = [fit.chance(error, layout.n) < _IMPLAUSIBLE for error in errors]
+        # A slow disturbance makes all of them large, and an outlier must stand out from that.
+        usual = max(float(np.median(errors)), 1.0)
+        bad = [fit.chance(error / usual, layout.n) < _IMPLAUSIBLE for error in errors]
         if not any(bad):
             self._early, self._retests = [], 0
             return Outcome.LEARN

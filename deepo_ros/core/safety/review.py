@@ -35,6 +35,8 @@ _ACCIDENT = 1e-3
 # wider still when the commands' effect, in residual variances, is as faint as this, for sensor
 # noise then passes for white. The bias shrinks by about this factor with each lag.
 _FAINT, _BIAS_DECAY = 7.0, 0.7
+# Standard errors are too small for slow modes unless each regressor has many more samples than this.
+_SAMPLES_PER_REGRESSOR = 6
 # Weights on the change of command, for ever more cautious steps; and factors on R.
 _PROXIMAL_WEIGHTS = (0.5, 2.0, 8.0, 32.0, 128.0, 1e3, 1e4)
 _DETUNINGS = 4.0 ** np.arange(8)
@@ -125,6 +127,7 @@ class Finding:
 
     Attributes:
         gain: the gain to use from now on; the request's own if there is no change.
+        arrived: `gain` costs about as little as the learner's.
         settled: the learner's gain would save next to nothing over the one that was in use.
         growing: the gain that was in use is unstable beyond doubt.
         rescued: `gain` is only likely to slow that growth.
@@ -135,6 +138,7 @@ class Finding:
     gain: Array
     changed: bool = False
     hold: Hold = Hold.NONE
+    arrived: bool = False
     settled: bool = False
     growing: bool = False
     rescued: bool = False
@@ -150,6 +154,14 @@ def review(request: Request) -> Finding:
     return _Review(request).run()
 
 
+def allowances(model: ArxModel, strength: float) -> tuple[float, float]:
+    """Return factors on the margin and on a new gain's cost, for what standard errors miss."""
+    shortness = _BIAS_DECAY**model.layout.history
+    bias = shortness * _FAINT / strength
+    crowding = _SAMPLES_PER_REGRESSOR * len(model.fit.theta) / model.fit.dof
+    return math.sqrt(1 + shortness + bias + crowding**2), 1 + bias / 2
+
+
 class _Review:
     def __init__(self, request: Request) -> None:
         self._request = r = request
@@ -160,7 +172,9 @@ class _Review:
     def run(self) -> Finding:
         r = self._request
         loop, finding = self._decide() if r.may_change else (self._current, Finding(r.gain))
-        finding = replace(finding, gain=loop.gain, changed=loop is not self._current)
+        arrived = loop.cost < (1 + _NEAR) * self._target.cost < math.inf
+        changed = loop is not self._current
+        finding = replace(finding, gain=loop.gain, changed=changed, arrived=arrived)
         finding = replace(finding, P=loop.P, cost=loop.cost, peak_sensitivity=loop.peak_sensitivity)
         if r.cost_of is None:
             return finding
@@ -185,10 +199,8 @@ class _Review:
             return current, replace(finding, hold=Hold.UNCONTROLLABLE, stuck_state=state)
         loop, hold = current, Hold.FEW_SAMPLES
         if r.checked:
-            shortness = _BIAS_DECAY**r.model.layout.history
-            bias = shortness * _FAINT / strength
-            margin = min(r.margin * math.sqrt(1 + shortness + bias), r.most_margin)
-            loop, hold = self._improve(margin, 1 + bias / 2)
+            widening, doubt = allowances(r.model, strength)
+            loop, hold = self._improve(min(r.margin * widening, r.most_margin), doubt)
         if loop is current and growth > 1 and r.running_away:
             loop = self._rescue((1 + growth) / 2)
             return loop, replace(finding, hold=Hold.UNSTABLE, rescued=loop is not current)
