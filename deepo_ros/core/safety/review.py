@@ -35,7 +35,7 @@ _ACCIDENT = 1e-3
 # wider still when the commands' effect, in residual variances, is as faint as this, for sensor
 # noise then passes for white. The bias shrinks by about this factor with each lag.
 _FAINT, _BIAS_DECAY = 7.0, 0.7
-# Standard errors are too small for slow modes unless each regressor has many more samples than this.
+# Standard errors are too small for slow modes unless each regressor has far more samples.
 _SAMPLES_PER_REGRESSOR = 6
 # Weights on the change of command, for ever more cautious steps; and factors on R.
 _PROXIMAL_WEIGHTS = (0.5, 2.0, 8.0, 32.0, 128.0, 1e3, 1e4)
