@@ -15,12 +15,14 @@ def radius_on_a_long_model(path, report):
     regressors = np.column_stack([past, np.ones(len(past))])
     plant = np.linalg.lstsq(regressors, y_u[LAGS:, :2], rcond=None)[0][:-1].T
 
-    # The state is [y, u] for each of the last LAGS samples, newest first.
+    # The state is [y, u] for each of the last samples that model or gain needs, newest first.
     h, d, gain = report["history"], report["input_delay"], np.array(report["gain"][0])
     on_outputs, on_commands = gain[: 2 * h + 2].reshape(-1, 2), gain[2 * h + 2 :]
-    law = np.zeros((LAGS, 3))
+    lags = max(LAGS, h + d)
+    plant = np.pad(plant, ((0, 0), (0, 3 * (lags - LAGS))))
+    law = np.zeros((lags, 3))
     law[:h, :2], law[: h + d, 2] = on_outputs[1:], on_commands
-    loop = np.eye(3 * LAGS, k=-3)
+    loop = np.eye(3 * lags, k=-3)
     loop[:2], loop[2] = plant, on_outputs[0] @ plant + law.ravel()
     return np.abs(np.linalg.eigvals(loop)).max()
 

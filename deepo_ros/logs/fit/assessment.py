@@ -154,19 +154,19 @@ def on_design(
 
 
 def _on_robustness(design: Design) -> Assessment:
-    if not design.passes_longer:
-        return Assessment(
-            Outcome.UNEXCITED,
-            f"The log leaves the plant too uncertain for this gain. {_why_uncertain(design)} "
-            "Record for longer, or with more probing, both noise and slow steps.",
-        )
-    if design.unstable_half is not None:
+    if design.unstable_half is not None and design.bound < 1:
         half = ("first", "second")[design.unstable_half]
         return Assessment(
             Outcome.INCONSISTENT,
             f"The gain does not stabilise a model of the log's {half} half alone. The plant or "
             "its operating point changed, or that half has too little "
             "excitation. Fit a stretch with one behaviour (--from and --to), or record for longer.",
+        )
+    if not design.passes_longer:
+        return Assessment(
+            Outcome.UNEXCITED,
+            f"The log leaves the plant too uncertain for this gain. {_why_uncertain(design)} "
+            "Record for longer, or with more probing, both noise and slow steps.",
         )
     return Assessment(
         Outcome.GOOD,
