@@ -15,7 +15,7 @@ from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.model.identification import Identified, check_history, choose_history, identify
 from deepo_ros.core.model.lags import LagBuffer
 from deepo_ros.core.model.nested import NestedArx
-from deepo_ros.core.safety.guard import Guard, State
+from deepo_ros.core.safety.guard import Guard
 from deepo_ros.core.safety.holds import Hold
 from deepo_ros.core.safety.outliers import Detector, Outcome
 from deepo_ros.core.safety.review import Finding, Request, review
@@ -27,8 +27,8 @@ from deepo_ros.core.settings.values import Array
 _SLOW = 0.003
 _FIRST_CATCH_UP = 50
 # The shares of new data that the jobs wait for: an identification as a rule, and when it has just
-# found the learner's own model enough; a review on that model as a rule, and once the gain has
-# settled. None waits for fewer or for more samples than these.
+# found the learner's own model enough; a review on that model as a rule, and while the gain has
+# settled or is held back. None waits for fewer or for more samples than these.
 _TO_IDENTIFY, _TO_CONFIRM = 0.2, 0.6
 _TO_REVIEW, _TO_REFRESH = 0.04, 0.2
 _SOONEST, _LATEST = 10, 1000
@@ -36,6 +36,7 @@ _SOONEST, _LATEST = 10, 1000
 _REGRESSORS_PER_SAMPLE = 8
 _SETTLING = 3
 _LARGE = 40
+_LEAST_FOR_AUTO = 400
 _ROWS_AT_ONCE = 4096
 
 
@@ -89,7 +90,7 @@ class Adaptation:
         elif (old.max_sensitivity, old.guard) != (settings.max_sensitivity, settings.guard):
             self._restart()
         if (settings.probing_std > old.probing_std).any():
-            self.guard.probation.forget_level()
+            self.guard.probation.forget_levels()
 
     def follow(self, sample: Array, missed: int | None) -> bool:
         """Take [the last command, the error that followed], measured from the data's origin.
@@ -204,6 +205,12 @@ class Adaptation:
         experience, guard, s = self.experience, self.guard, self._settings
         learner = experience.learner
         learner.step()
+        # With auto, the first models have too short a history for any gain to be of use.
+        usable = not experience.auto or (
+            experience.identified.checked and self._clock > _LEAST_FOR_AUTO
+        )
+        if not usable:
+            return
         if guard.first_gain is None and (not s.guard or s.warmup_samples is not None):
             # The warm-up is taken literally. A step that failed spaces out its own searches.
             if not learner.problem:
@@ -236,9 +243,7 @@ class Adaptation:
 
     def _start_job(self) -> None:
         experience = self.experience
-        # A few more samples may show that a mode can be moved after all; many more will not.
-        hopeless = self.guard.hold is Hold.UNCONTROLLABLE and self._clock > 10 * _SOONEST
-        urgent = self.guard.state is State.RECOVERING and not hopeless
+        urgent = self.guard.is_urgent
         rows = len(experience.waiting)
         if rows >= self._until_identification and self._clock >= _SOONEST:
             size = min(experience.nested.layout.signals, (experience.nested.count + rows) / 3)
@@ -247,7 +252,8 @@ class Adaptation:
                 delay, partial(self._take_model, rows), identify, *self._identification()
             )
         elif (urgent or self.samples >= self._until_review) and (request := self._request()):
-            share = _TO_REFRESH if self.guard.finding.settled else _TO_REVIEW
+            idle = self.guard.finding.settled or self.guard.hold is Hold.UNCERTAIN
+            share = _TO_REFRESH if idle else _TO_REVIEW
             wait = _LATEST if experience.identified.model else self._wait(share)
             self._until_review = self.samples + max(wait, request.model.layout.columns)
             delay = 1 if urgent else _delay(request.model.layout.columns)

@@ -111,7 +111,9 @@ class Controller:
         self._learnable = not (was_beyond or self._beyond)
         if spike is not None and not self._beyond:
             regulator.correct(0, -spike)
-        u = regulator.command(self._in_use(), 0.0 if self._beyond else self._probing.draw())
+        u = regulator.command(
+            self._in_use(), 0.0 if self._beyond else self._probing.draw(), self._beyond
+        )
         if spike is not None and self._beyond:
             regulator.correct(0, -spike)
         return u

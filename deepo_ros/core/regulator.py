@@ -17,6 +17,7 @@ from deepo_ros.core.settings.values import Array
 _BUMP_DECAY = 0.8
 # The steady command and errors are means over about this many samples.
 _STEADY_SAMPLES = 50
+_BRIEF = 50
 
 
 class Regulator:
@@ -90,7 +91,8 @@ class Regulator:
         self._integrating = np.zeros(len(layout.integrators), dtype=bool)
         self._held, self._bump = np.zeros((2, layout.m))
         self._steady = np.zeros(layout.m + layout.n)
-        self._gain = None
+        self._gain, self._since_switch = None, 0
+        self._before_fallback: tuple[Array, Array, Array] | None = None
         self._stall.restart()
 
     def measure(self, x: Array) -> tuple[Array, int | None]:
@@ -124,10 +126,11 @@ class Regulator:
         n = self._layout.n
         self.z[lag * n : (lag + 1) * n] += change
 
-    def command(self, gain: Array, probing: Array | float) -> Array:
+    def command(self, gain: Array, probing: Array | float, fallback: bool) -> Array:
         """Return the command for the state last measured. `gain` may have any history."""
         if gain is not self._gain:
-            self._switch(gain)
+            self._switch(gain, fallback)
+        self._since_switch += 1
         K, s = self._K, self._settings
         feedback = K.dot(self.z) + s.command_trim
         if self._integrated:
@@ -155,7 +158,7 @@ class Regulator:
             errors[:, self._angles] = np.unwrap(_wrapped(errors[:, self._angles]), axis=0)
         return errors, commands
 
-    def _switch(self, gain: Array) -> None:
+    def _switch(self, gain: Array, fallback: bool) -> None:
         """Change the gain. With integrators, this is a bumpless transfer.
 
         They are set so that the new gain gives the same steady command as the old, and what it
@@ -164,6 +167,10 @@ class Regulator:
         layout, old, new = self._layout, self._K, self._layout.widened(gain)
         if self._integrated and self._gain is not None:
             part, before = slice(layout.signals, None), old.dot(self.z) + self._held
+            # What a brief fallback integrated came from a push, and a slow gain would keep it long.
+            if self._before_fallback and self._since_switch < _BRIEF:
+                old, self.z[part], self._held = self._before_fallback
+            self._before_fallback = (old, self.z[part].copy(), self._held) if fallback else None
             errors = self._steady[layout.m :].copy()
             errors[self._integrated] = 0.0
             steady = np.r_[layout.spread(errors, self._steady[: layout.m]), self.z[part]]
@@ -172,7 +179,7 @@ class Regulator:
             self.z[part] += change
             self._held = missing - new[:, part].dot(change)
             self._bump += before - new.dot(self.z) - self._held
-        self._gain, self._K = gain, new
+        self._gain, self._K, self._since_switch = gain, new, 0
 
     def _limited(self, u: Array) -> Array:
         s = self._settings

@@ -127,7 +127,7 @@ def _advice(adaptation: Adaptation, signals: Sequence[str] | None) -> str:
         return hold.value.format(state=f"state {index}{name}")
     coloured = not experience.identified.white
     reasons = [] if hold is Hold.NONE or (coloured and hold is Hold.UNCERTAIN) else [hold.value]
-    if coloured:
+    if coloured and hold is not Hold.COLOURED:
         reasons.append(Hold.COLOURED.value)
     if experience.learner.problem == NO_STABILISING_GAIN:
         reasons.append(NO_STABILISING_GAIN)

@@ -16,7 +16,7 @@ from deepo_ros.core.settings.values import Array
 
 # A few frequencies at which most unsafe gains already fail. They spare a loop with more states than
 # this the search for its poles.
-_SMALL = 30
+_SMALL = 16
 _FIRST_LOOK = np.exp(1j * np.array([0, 0.03, 0.1, 0.3, 0.7, 1.5]))
 _UNSTABLE = 1 + 1e-6
 
@@ -94,14 +94,12 @@ def uncontrollable_state(loop: ClosedLoop, errors: float) -> int | None:
     layout, model, fit, F = loop.layout, loop.model, loop.model.fit, loop.F
     B, own = model.system(layout)[1], model.layout.within(layout)[: model.layout.signals]
     poles, left, right = eig(F, left=True)
-    for k in np.flatnonzero((np.abs(poles) > _UNSTABLE) & (poles.imag >= 0)):
-        w, v = left[:, k].conj(), right[:, k]
-        # An error in A tilts w, and so adds the other modes' response to the error in w'B.
-        mode = np.outer(v, w) / w.dot(v)
-        try:
-            rest = np.linalg.solve(poles[k] * np.eye(len(F)) - F + mode, B - mode.dot(B))
-        except np.linalg.LinAlgError:
-            continue
+    growing = np.abs(poles) > _UNSTABLE
+    W, V = left[:, growing].conj().T, right[:, growing]
+    decaying = np.eye(len(F)) - V.dot(np.linalg.lstsq(W.dot(V), W, rcond=None)[0])
+    for pole, w, v in zip(poles[growing], W, V.T, strict=True):
+        # An error in A tilts w, and so adds the decaying modes' response to the error in w'B.
+        rest = np.linalg.solve(pole * np.eye(len(F)) - F.dot(decaying), decaying.dot(B))
         regressors = np.vstack([rest[own], loop.K.dot(rest) + np.eye(layout.m)])
         noise = np.linalg.norm(fit.error_root().dot(w[: layout.n]))
         spread: Array = noise * np.linalg.norm(fit.inverse_root.T.dot(regressors), axis=0)

@@ -7,6 +7,8 @@ states and rules, and what they do not promise.
 import math
 from enum import Enum, auto
 
+import numpy as np
+
 from deepo_ros.core.model.arx import ArxModel
 from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.model.closed_loop import Weights
@@ -22,10 +24,12 @@ _FIRST_SAMPLES = 150.0
 _LOW_MARGIN = 2.0
 _REGROWTH = 1.25
 # A suspected instability is confirmed when the measured cost has grown by this factor.
-_RUNAWAY = 100.0
+# Reviews then follow each other at once, for this many samples.
+_RUNAWAY, _URGENT_SAMPLES = 100.0, 50
 # Each failed probation doubles the margin, and the excess fades over about this many samples.
 _CAUTION_SAMPLES = 3000
-_REST_SAMPLES = 300
+# A rest lasts this long, and a suspicion at least as long.
+_WARY_SAMPLES = 300
 
 
 class State(Enum):
@@ -38,7 +42,7 @@ class State(Enum):
     RECOVERING = auto()
     """The loop is running away, and any gain that is likely to slow it is taken."""
     RESTING = auto()
-    """A gain has failed its probation, and the last one stays for a while."""
+    """A gain has failed its probation, and the last one stays for a while unless it runs away."""
 
 
 class Guard:
@@ -56,23 +60,29 @@ class Guard:
     ) -> None:
         self._layout, self._weights = layout, weights
         self.gain, self.first_gain = gain, first_gain
-        self.probation = Probation(layout, weights, gain)
+        self.probation = Probation(layout, weights, gain, first_gain)
         self.state = State.FOLLOWING
         self.finding = Finding(gain)
         self.caution = 1.0
         self._most_margin = _LOW_MARGIN if first_gain is None else math.inf
-        self._suspected_cost = 0.0
-        self._rest = 0
+        self._runaway_cost = 0.0
+        # The samples left of a rest, a suspicion, or a recovery's urgency.
+        self._left = 0
 
     @property
     def hold(self) -> Hold:
         """Why the gain in use is not the learner's."""
         return Hold.FAILED_PROBATION if self.state is State.RESTING else self.finding.hold
 
+    @property
+    def is_urgent(self) -> bool:
+        """Whether every sample of delay multiplies the harm."""
+        return self.state is State.RECOVERING and self._left > 0
+
     def set_weights(self, weights: Weights) -> None:
         """Judge by another cost from now on."""
         self._weights, self.finding = weights, Finding(self.gain)
-        self.probation = Probation(self._layout, weights, self.gain)
+        self.probation = Probation(self._layout, weights, self.gain, self.probation.initial)
 
     def use(self, gain: Array) -> None:
         """Put a gain in use with no review and no probation."""
@@ -84,30 +94,35 @@ class Guard:
     def restore(self, gain: Array, first_gain: Array, trusted: Array, caution: float) -> None:
         """Continue from a checkpoint. An initial gain that is set now stays the first gain."""
         self.first_gain = first_gain if self.first_gain is None else self.first_gain
+        if np.array_equal(gain, self.first_gain):
+            gain = self.first_gain
         self.gain, self.caution, self._most_margin = gain, caution, math.inf
-        self.probation.trust(trusted)
+        self.probation.trust(gain if np.array_equal(gain, trusted) else trusted)
         self.probation.admit(gain, None)
 
     def drop_finding(self, plant_changed: bool) -> None:
         """The data has started again."""
         self.finding = Finding(self.gain)
         if plant_changed and self.state is State.FOLLOWING:
-            self._suspect()
+            self._suspect(State.SUSPICIOUS)
 
     def watch(self, sample: Array, z: Array) -> None:
         """Take a sample, [command less trim, error], and the z that it ends."""
+        self._left -= 1
         self.caution += (1 - self.caution) / _CAUTION_SAMPLES
-        if self.state is State.SUSPICIOUS:
-            if self.probation.cost(sample) > _RUNAWAY * self._suspected_cost:
-                self.state = State.RECOVERING
-        elif self.state is State.RESTING:
-            self._rest -= 1
-            if self._rest <= 0:
+        if self.state is not State.FOLLOWING:
+            if self.state is State.RESTING and self._left <= 0:
                 self.state = State.FOLLOWING
+            elif (
+                self.state is not State.RECOVERING
+                and self.probation.cost(sample) > self._runaway_cost
+            ):
+                self.state, self._left = State.RECOVERING, _URGENT_SAMPLES
         if self.probation.has_failed(sample, z):
             self.gain, self.caution = self.probation.trusted, 2 * self.caution
             self.finding, self._most_margin = Finding(self.gain), math.inf
-            self.state, self._rest = State.RESTING, _REST_SAMPLES
+            if self.state is not State.RECOVERING:
+                self._suspect(State.RESTING)
 
     def request(
         self,
@@ -134,29 +149,33 @@ class Guard:
     def conclude(self, finding: Finding) -> None:
         """Act on a review of the gain that is still in use."""
         self.finding = finding
+        to_first = finding.changed and np.array_equal(finding.gain, self.first_gain)
+        gain = self.first_gain if to_first and self.first_gain is not None else finding.gain
+        if finding.changed and self.state is State.RECOVERING and not to_first:
+            # The initial gain cannot be relied on, if the plant has changed this much.
+            self.probation.initial = None
         if finding.rescued:
-            self.use(finding.gain)
-            self.probation.forget_level()
-            self._most_margin = _LOW_MARGIN
-            self._suspect()
+            self.use(gain)
+            self.probation.forget_levels()
+            # The first gain was a guess, so any further growth is enough to try again.
+            self._suspect(State.SUSPICIOUS, growth=1.0 if to_first else _RUNAWAY)
+            self._most_margin = math.inf if to_first else _LOW_MARGIN
         elif finding.changed:
-            if self.first_gain is None or finding.growing:
+            if self.first_gain is None or to_first or self.state is State.RECOVERING:
                 # There is no working gain to go back to.
-                self.use(finding.gain)
+                self.use(gain)
             else:
-                self.gain = finding.gain
+                self.gain = gain
                 self._most_margin *= _REGROWTH
             self.state = State.FOLLOWING
         elif finding.growing:
-            if self.state in (State.FOLLOWING, State.RESTING):
-                self._suspect()
-        elif finding.cost < math.inf and self.state is not State.RESTING:
-            if finding.hold is not Hold.FEW_SAMPLES:
+            if self.state is State.FOLLOWING:
+                self._suspect(State.SUSPICIOUS)
+        elif finding.cost < math.inf and finding.hold is not Hold.FEW_SAMPLES:
+            if self.state is State.RECOVERING or self._left <= 0:
                 self.state = State.FOLLOWING
-            elif self.state is State.RECOVERING:
-                self._suspect()
         self.probation.admit(self.gain, finding.P)
 
-    def _suspect(self) -> None:
-        self.state = State.SUSPICIOUS
-        self._suspected_cost = self.probation.recent_cost()
+    def _suspect(self, state: State, growth: float = _RUNAWAY) -> None:
+        self.state, self._left = state, _WARY_SAMPLES
+        self._runaway_cost = growth * self.probation.recent_cost()

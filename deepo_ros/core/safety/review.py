@@ -29,6 +29,8 @@ MARGIN = 3.0
 _RESCUE_MARGIN = 1.0
 _GROWTH_MARGIN = 2.0
 _CONTROLLABLE_MARGIN = 4.0
+# A rescue gives the learner this many degrees of freedom to find a gain, before it takes the first.
+_LEAST_TO_GIVE_UP = 12
 # The commands have no effect unless its chance of being an accident is below this.
 _ACCIDENT = 1e-3
 # A short model may have a bias that its standard errors do not show, so its margin is wider. It is
@@ -154,7 +156,7 @@ def review(request: Request) -> Finding:
     return _Review(request).run()
 
 
-def allowances(model: ArxModel, strength: float) -> tuple[float, float]:
+def _allowances(model: ArxModel, strength: float) -> tuple[float, float]:
     """Return factors on the margin and on a new gain's cost, for what standard errors miss."""
     shortness = _BIAS_DECAY**model.layout.history
     bias = shortness * _FAINT / strength
@@ -184,27 +186,40 @@ class _Review:
 
     def _decide(self) -> tuple[ClosedLoop, Finding]:
         r, current = self._request, self._current
-        growth = sure_growth(current, _GROWTH_MARGIN) if current.cost == math.inf else 1.0
+        unstable = current.cost == math.inf
+        growth = sure_growth(current, _GROWTH_MARGIN) if unstable else 1.0
         settled = abs(self._target.cost - current.cost) < _SETTLED * current.cost
         finding = Finding(r.gain, settled=settled, growing=growth > 1)
         chance, strength = r.model.effect_of_commands()
-        # A history that is too short to see a delayed command would take the best gain to be 0.
-        unseen = r.proposal.state is None and r.proposal.model.effect_of_commands()[0] >= _ACCIDENT
-        if chance >= _ACCIDENT or unseen:
-            return current, replace(finding, hold=Hold.NO_EFFECT)
-        if (
-            growth > 1
-            and (state := uncontrollable_state(current, _CONTROLLABLE_MARGIN)) is not None
-        ):
-            return current, replace(finding, hold=Hold.UNCONTROLLABLE, stuck_state=state)
         loop, hold = current, Hold.FEW_SAMPLES
-        if r.checked:
-            widening, doubt = allowances(r.model, strength)
+        if objection := self._no_effect(chance):
+            hold = objection
+        elif growth > 1 and (state := self._uncontrollable_state()) is not None:
+            objection = hold = Hold.UNCONTROLLABLE
+            finding = replace(finding, stuck_state=state)
+        elif r.checked:
+            widening, doubt = _allowances(r.model, strength)
             loop, hold = self._improve(min(r.margin * widening, r.most_margin), doubt)
-        if loop is current and growth > 1 and r.running_away:
-            loop = self._rescue((1 + growth) / 2)
-            return loop, replace(finding, hold=Hold.UNSTABLE, rescued=loop is not current)
+        if loop is current and r.running_away:
+            loop = self._rescue(1.0 if objection else growth)
+            if unstable and hold not in (Hold.UNCONTROLLABLE, Hold.NO_EFFECT):
+                hold = Hold.UNSTABLE
+            finding = replace(finding, rescued=loop is not current)
         return loop, replace(finding, hold=hold)
+
+    def _no_effect(self, chance: float) -> Hold | None:
+        """Object if the commands show no effect. The best gain would then seem to be 0."""
+        fit, proposal = self._request.model.fit, self._request.proposal
+        if chance >= _ACCIDENT:
+            too_soon = fit.dof < _SAMPLES_PER_REGRESSOR * len(fit.theta)
+            return Hold.FEW_SAMPLES if too_soon else Hold.NO_EFFECT
+        # A fixed history may be too short to see a delayed command.
+        if proposal.state is None and proposal.model.effect_of_commands()[0] >= _ACCIDENT:
+            return Hold.COLOURED
+        return None
+
+    def _uncontrollable_state(self) -> int | None:
+        return uncontrollable_state(self._current, _CONTROLLABLE_MARGIN)
 
     def _improve(self, margin: float, doubt: float) -> tuple[ClosedLoop, Hold]:
         """Take the boldest step that is cheaper and safe, and say why if there is none.
@@ -227,7 +242,7 @@ class _Review:
 
         if passes(target, _ANY_SAVING):
             return target, Hold.NONE
-        if near:
+        if near and not (is_first and detuning > 1):
             return current, Hold.NONE
         for weight in _PROXIMAL_WEIGHTS:
             loop = self._step(weight, detuning)
@@ -235,7 +250,7 @@ class _Review:
                 return loop, Hold.NONE
         if must_go and first and first.cost < math.inf:
             return first, Hold.SENSITIVE
-        if self._is_damped(target) and (detuning == 1 or target.cost < to_beat):
+        if self._is_damped(target) and (detuning == 1 or target.cost < to_excel):
             return current, Hold.UNCERTAIN
         return current, Hold.SENSITIVE if is_first else Hold.NONE
 
@@ -257,12 +272,18 @@ class _Review:
                 return loop, detuning
         return self._target, 1.0
 
-    def _rescue(self, radius: float) -> ClosedLoop:
-        """Take the learner's gain, or else the first, if it is likely to slow the growth."""
-        for loop in filter(None, (self._target, self._first)):
-            if is_robustly_stable(loop, _RESCUE_MARGIN, radius):
-                return loop
-        return self._current
+    def _rescue(self, growth: float) -> ClosedLoop:
+        """Take the learner's gain if it is likely to slow a sure `growth`.
+
+        Or else take the first, which worked once, unless it now seems to grow faster.
+        """
+        if growth > 1 and is_robustly_stable(self._target, _RESCUE_MARGIN, (1 + growth) / 2):
+            return self._target
+        first, current = self._first, self._current
+        too_soon = self._request.model.fit.dof < _LEAST_TO_GIVE_UP
+        if first is None or too_soon or np.array_equal(first.gain, current.gain):
+            return current
+        return first if np.abs(first.poles).max() < max(np.abs(current.poles).max(), 1) else current
 
     def _step(self, proximal: float, detuning: float) -> ClosedLoop | None:
         r = self._request
