@@ -41,7 +41,7 @@ _ROWS_AT_ONCE = 4096
 
 
 class Adaptation:
-    """All that a controller learns.
+    """All that a controller learns. `modelled` bounds a model's history, and `longest` a gain's.
 
     Attributes:
         samples: the transitions learnt.
@@ -50,13 +50,19 @@ class Adaptation:
         is_large: costs are slow to compute, so the reviews do that too.
     """
 
-    def __init__(self, longest: AugmentedState, settings: Settings, schedule: Schedule) -> None:
+    def __init__(
+        self,
+        modelled: AugmentedState,
+        longest: AugmentedState,
+        settings: Settings,
+        schedule: Schedule,
+    ) -> None:
         s, layout = settings, AugmentedState.of(settings)
         gain = np.zeros((layout.m, layout.columns)) if s.initial_gain is None else s.initial_gain
         self._settings, self._schedule = settings, schedule
-        self.experience = Experience(longest, settings, gain)
+        self.experience = Experience(modelled, settings, gain)
         self.guard = Guard(longest, self.experience.weights, gain, s.initial_gain)
-        self._buffer = LagBuffer(longest, s.learn_offset, s.angle_states or ())
+        self._buffer = LagBuffer(modelled, s.learn_offset, s.angle_states or ())
         self.detector = Detector(self._buffer, layout, s.learn_offset, cusum=self.experience.auto)
         sizes = (3 if s.initial_gain is None else 2) * (layout.signals + layout.m)
         self._warmup = sizes if s.warmup_samples is None else s.warmup_samples

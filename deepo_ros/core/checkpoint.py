@@ -113,7 +113,7 @@ def _snapshot(content: Any, settings: Settings, signals: list[str] | None) -> di
     witness, inherited = (
         _nested(_entry(content, name), layout, centred) for name in ("witness", "inherited_witness")
     )
-    most = witness["history"] if auto and witness else layout.history
+    most = MAX_LAGS if auto else layout.history
     gains = {
         name: _gain(content, name, layout, most)
         for name in ("gain", "learner_gain", "trusted_gain")

@@ -55,7 +55,7 @@ class Controller:
         self._settings = s = Settings.read(parameters)
         self._signals = None if signals is None else [str(name) for name in signals]
         saved = checkpoint.read(s.checkpoint, s, self._signals) if s.checkpoint else None
-        self._longest = _longest_layout(s, saved)
+        self._modelled, self._longest = _layouts(s, saved)
         self._regulator = Regulator(self._longest, s)
         self._probing = Probing(s)
         self._schedule = Schedule(ChildProcess() if real_time else None)
@@ -182,7 +182,7 @@ class Controller:
 
     def reset(self) -> None:
         """Go back to the initial gain, with no data. A load that integrators hold stays held."""
-        self._adaptation = Adaptation(self._longest, self._settings, self._schedule)
+        self._adaptation = Adaptation(self._modelled, self._longest, self._settings, self._schedule)
         self._regulator.set_origin()
         self._probing.set_faded(1.0)
         self._pending = self._acted = self._beyond = self._learnable = False
@@ -233,16 +233,18 @@ class Controller:
         self._skipped += 1
 
 
-def _longest_layout(settings: Settings, saved: dict[str, Any] | None) -> AugmentedState:
-    """Return the longest history that a model may have, which holds any gain that was given."""
-    layout = AugmentedState.of(settings)
+def _layouts(
+    settings: Settings, saved: dict[str, Any] | None
+) -> tuple[AugmentedState, AugmentedState]:
+    """Return the longest history that a model may have, and one that holds any given gain too."""
+    layout, gains = AugmentedState.of(settings), [settings.initial_gain]
     history = (
         longest_history(layout, _AUTO_LAGS)
         if settings.history == "auto"
         else longest_history(layout)
     )
-    if settings.initial_gain is not None:
-        history = max(history, layout.with_columns(settings.initial_gain.shape[1]).history)
-    if saved and saved["witness"]:
-        history = max(history, saved["witness"]["history"])
-    return layout.with_history(history)
+    if saved:
+        gains += [saved[name] for name in ("gain", "first_gain", "trusted_gain")]
+        history = saved["witness"]["history"] if saved["witness"] else history
+    given = [layout.with_columns(gain.shape[1]).history for gain in gains if gain is not None]
+    return layout.with_history(history), layout.with_history(max([history, *given]))

@@ -55,5 +55,5 @@ def guarded(function: Callable[..., Any], *arguments: Any) -> Any:
     try:
         with np.errstate(all="ignore"):
             return function(*arguments)
-    except (np.linalg.LinAlgError, ArithmeticError):
+    except (ValueError, ArithmeticError):
         return None

@@ -193,6 +193,16 @@ def test_a_checkpoint_holds_all_that_was_learnt(tmp_path, memory):
     assert len(trace.gains) > 1 and max(map(motor.ratio, trace.gains)) < 1.25
 
 
+def test_an_initial_gain_may_be_longer_than_any_model_and_change_between_runs(tmp_path):
+    path, long = tmp_path / "learnt.json", np.r_[ROUGH_GAIN, np.zeros(3 * 80)]
+    motor = Motor()
+    for gain in (long, ROUGH_GAIN, long):
+        controller = motor.controller(initial_gain=gain, checkpoint=path)
+        run(controller, motor, 70, reading)
+        controller.save()
+    assert (controller.status().history, controller.status().samples_learnt > 70) == (80, True)
+
+
 def test_a_logged_run_is_enough_to_start_from():
     motor, _, trace = learnt(1500, learning=False)
     controller = motor.controller()

@@ -171,9 +171,9 @@ class Guard:
         elif finding.growing:
             if self.state is State.FOLLOWING:
                 self._suspect(State.SUSPICIOUS)
-        elif finding.cost < math.inf and finding.hold is not Hold.FEW_SAMPLES:
-            if self.state is State.RECOVERING or self._left <= 0:
-                self.state = State.FOLLOWING
+        elif self.state is State.RECOVERING or self._left <= 0:
+            stable = finding.cost < math.inf and finding.hold is not Hold.FEW_SAMPLES
+            self.state = State.FOLLOWING if stable else self.state
         self.probation.admit(self.gain, finding.P)
 
     def _suspect(self, state: State, growth: float = _RUNAWAY) -> None:
