@@ -149,8 +149,11 @@ class Guard:
     def conclude(self, finding: Finding) -> None:
         """Act on a review of the gain that is still in use."""
         self.finding = finding
-        to_first = finding.changed and np.array_equal(finding.gain, self.first_gain)
-        gain = self.first_gain if to_first and self.first_gain is not None else finding.gain
+        gain, first = finding.gain, self.first_gain
+        if first is not None and np.array_equal(gain, first):
+            # A review in another process returns a copy.
+            gain = first
+        to_first = gain is first
         if finding.changed and self.state is State.RECOVERING and not to_first:
             # The initial gain cannot be relied on, if the plant has changed this much.
             self.probation.initial = None

@@ -43,7 +43,7 @@ class Probation:
         self._layout, self.initial = layout, initial
         self._weight = block_diag(weights.R, weights.Q)
         self._samples = np.zeros((_TERM * _BLOCK, layout.m + layout.n))
-        self._count = 0
+        self._count, self._strikes, self._clean = 0, 0.0, True
         self._P: Array | None = None
         self._start: Array | None = None
         self.forget_levels()
@@ -103,8 +103,7 @@ class Probation:
         return False
 
     def _start_term(self) -> None:
-        self._strikes: float = 0.0
-        self._clean = True
+        self._strikes, self._clean = 0.0, True
         # The newest samples move to the end, where `recent_cost` finds them.
         if self._count:
             self._samples, self._count = np.roll(self._samples, -self._count, axis=0), 0
