@@ -11,10 +11,10 @@ import deepo_ros
 
 PACKAGE = Path(__file__).parents[1] / "deepo_ros"
 MAY_IMPORT = {
-    "core": {"blas"},
+    "core": {"workers"},
     "sim": {"core"},
     "messages": {"core.errors"},
-    "nodes": {"core", "sim", "messages", "blas", "ROS"},
+    "nodes": {"core", "sim", "messages", "blas", "workers", "ROS"},
     "logs": {"core", "messages"},
     "studies": {"core", "sim", "blas"},
     # These measure the node itself.

@@ -1,42 +1,27 @@
-"""From samples to the gain in use: outlier test, DeePO step, identification, guard."""
+"""From samples to the gain in use: the outlier test, a DeePO step, and the guard."""
 
-import math
 from contextlib import suppress
-from dataclasses import replace
-from functools import partial
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from deepo_ros.core.errors import StabilizationError
-from deepo_ros.core.experience import Experience
 from deepo_ros.core.model.augmented_state import AugmentedState
-from deepo_ros.core.model.identification import Identified, check_history, choose_history, identify
+from deepo_ros.core.model.experience import Experience
 from deepo_ros.core.model.lags import LagBuffer
-from deepo_ros.core.model.nested import NestedArx
 from deepo_ros.core.safety.guard import Guard
 from deepo_ros.core.safety.holds import Hold
 from deepo_ros.core.safety.outliers import Detector, Outcome
-from deepo_ros.core.safety.review import Finding, Request, review
-from deepo_ros.core.schedule import Schedule, guarded
+from deepo_ros.core.safety.schedule import Schedule
+from deepo_ros.core.safety.supervisor import Supervisor
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import Array
 
 # The gradient is slow when it leaves this share of the cost on the data unclaimed.
 _SLOW = 0.003
 _FIRST_CATCH_UP = 50
-# The shares of new data that the jobs wait for: an identification as a rule, and when it has just
-# found the learner's own model enough; a review on that model as a rule, and while the gain has
-# settled or is held back. None waits for fewer or for more samples than these.
-_TO_IDENTIFY, _TO_CONFIRM = 0.2, 0.6
-_TO_REVIEW, _TO_REFRESH = 0.04, 0.2
-_SOONEST, _LATEST = 10, 1000
-# A job's result is due after one sample for this many regressors of its model.
-_REGRESSORS_PER_SAMPLE = 8
-_SETTLING = 3
-_LARGE = 40
-_LEAST_FOR_AUTO = 400
+# With auto, the first models are too short for their gains to be used with no guard.
+_LEAST_UNGUARDED = 400
 _ROWS_AT_ONCE = 4096
 
 
@@ -47,7 +32,6 @@ class Adaptation:
         samples: the transitions learnt.
         warm: the warm-up's samples are in.
         is_slow: the gradient was well behind the data when that was last looked at.
-        is_large: costs are slow to compute, so the reviews do that too.
     """
 
     def __init__(
@@ -59,17 +43,16 @@ class Adaptation:
     ) -> None:
         s, layout = settings, AugmentedState.of(settings)
         gain = np.zeros((layout.m, layout.columns)) if s.initial_gain is None else s.initial_gain
-        self._settings, self._schedule = settings, schedule
+        self._settings = settings
         self.experience = Experience(modelled, settings, gain)
         self.guard = Guard(longest, self.experience.weights, gain, s.initial_gain)
         self._buffer = LagBuffer(modelled, s.learn_offset, s.angle_states or ())
         self.detector = Detector(self._buffer, layout, s.learn_offset, cusum=self.experience.auto)
         sizes = (3 if s.initial_gain is None else 2) * (layout.signals + layout.m)
         self._warmup = sizes if s.warmup_samples is None else s.warmup_samples
-        self.is_large = self.experience.auto or layout.columns > _LARGE
+        self._supervisor = Supervisor(self.experience, self.guard, schedule)
         self.samples = self.plant_changes = 0
         self.warm = False
-        self._clock = 0
         self._plain_columns = layout.with_history(0).columns
         self._restart()
 
@@ -81,7 +64,7 @@ class Adaptation:
             hold = Hold.FEW_SAMPLES if fit.dof < 1 else Hold.NO_EXCITATION
         elif not self._settings.guard:
             hold = Hold.NONE
-        if hold is Hold.FEW_SAMPLES and self._clock > 3 * self.experience.memory + 50:
+        if hold is Hold.FEW_SAMPLES and self._supervisor.clock > 3 * self.experience.memory + 50:
             return Hold.SHORT_MEMORY
         return hold
 
@@ -129,12 +112,10 @@ class Adaptation:
         if outcome is Outcome.SET_ASIDE:
             return outcome
         self.samples += 1
-        self._clock += 1
         self.warm = self.warm or self.samples >= self._warmup
         if self.warm:
             self._step()
-        if self._schedule.advance():
-            self._start_job()
+        self._supervisor.advance(self.warm)
         return outcome
 
     def observe(self, errors: Array, commands: Array) -> None:
@@ -174,9 +155,7 @@ class Adaptation:
         self.samples = state["samples"]
         self.warm = self.samples >= self._warmup
         self.detector.start(tested=self.samples > 0)
-        self._take_model(0, guarded(identify, *self._identification()))
-        if request := self._request():
-            self._take_finding(request.gain, guarded(review, replace(request, may_change=False)))
+        self._supervisor.assess(self.warm)
 
     def _record(self) -> Outcome:
         buffer, experience, layout = self._buffer, self.experience, self.experience.layout
@@ -197,7 +176,7 @@ class Adaptation:
                 experience.record(kept, True, False)
             self.guard.drop_finding(changed)
             self._restart()
-            self._clock = 0
+            self._supervisor.clock = 0
         return outcome
 
     def _depth_needed(self) -> int:
@@ -211,11 +190,8 @@ class Adaptation:
         experience, guard, s = self.experience, self.guard, self._settings
         learner = experience.learner
         learner.step()
-        # With auto, the first models have too short a history for any gain to be of use.
-        usable = not experience.auto or (
-            experience.identified.checked and self._clock > _LEAST_FOR_AUTO
-        )
-        if not usable:
+        too_soon = not experience.identified.checked or self._supervisor.clock < _LEAST_UNGUARDED
+        if experience.auto and too_soon:
             return
         if guard.first_gain is None and (not s.guard or s.warmup_samples is not None):
             # The warm-up is taken literally. A step that failed spaces out its own searches.
@@ -243,79 +219,5 @@ class Adaptation:
                 self.is_slow = False
 
     def _restart(self) -> None:
-        self._schedule.cancel()
+        self._supervisor.restart()
         self._steps, self._next_catch_up, self.is_slow = 0, _FIRST_CATCH_UP, False
-        self._until_identification = self._until_review = 0
-
-    def _start_job(self) -> None:
-        experience = self.experience
-        urgent = self.guard.is_urgent
-        rows = len(experience.waiting)
-        if rows >= self._until_identification and self._clock >= _SOONEST:
-            size = min(experience.nested.layout.signals, (experience.nested.count + rows) / 3)
-            delay = 1 if urgent else _delay(size)
-            self._schedule.start(
-                delay, partial(self._take_model, rows), identify, *self._identification()
-            )
-        elif (urgent or self.samples >= self._until_review) and (request := self._request()):
-            idle = self.guard.finding.settled or self.guard.hold is Hold.UNCERTAIN
-            share = _TO_REFRESH if idle else _TO_REVIEW
-            wait = _LATEST if experience.identified.model else self._wait(share)
-            self._until_review = self.samples + max(wait, request.model.layout.columns)
-            delay = 1 if urgent else _delay(request.model.layout.columns)
-            self._schedule.start(delay, partial(self._take_finding, request.gain), review, request)
-
-    def _identification(self) -> tuple[Any, ...]:
-        """Return the arguments of `identify`."""
-        experience, guard = self.experience, self.guard
-        history = experience.layout.with_columns(guard.gain.shape[1]).history
-        if experience.auto:
-            longer = guard.finding.arrived
-            search = partial(
-                choose_history, least=history, weights=experience.weights, longer=longer
-            )
-        else:
-            search = partial(check_history, history=history, instead=experience.inherited)
-        return experience.nested, experience.waiting[:], search
-
-    def _request(self) -> Request | None:
-        experience, s = self.experience, self._settings
-        fit, model = experience.learner.fit(), experience.model()
-        if not (
-            self.warm and fit.excited and model.fit.excited and min(fit.dof, model.fit.dof) >= 1
-        ):
-            return None
-        samples, checked = max(fit.dof, self._clock), experience.identified.checked
-        request = self.guard.request(
-            model, checked, experience.proposal(), samples, s.max_sensitivity
-        )
-        cost_of = attrgetter("cost") if experience.auto else request.proposal.cost
-        return replace(request, may_change=s.guard, cost_of=cost_of if self.is_large else None)
-
-    def _take_model(self, rows: int, result: tuple[NestedArx, Identified] | None) -> None:
-        experience = self.experience
-        old = experience.identified
-        if result is None:
-            experience.clear(self.guard.gain)
-        else:
-            experience.adopt(result[0], rows, result[1])
-        new = experience.identified
-        confirmed = not experience.auto and all(i.checked and not i.model for i in (old, new))
-        self._until_identification = self._wait(_TO_CONFIRM if confirmed else _TO_IDENTIFY)
-        if old.model or new.model:
-            # The new model is reviewed once, when the learner has made some steps on it.
-            self._until_review = self.samples + _SETTLING
-            soonest = len(experience.waiting) + _SETTLING + 1
-            self._until_identification = max(self._until_identification, soonest)
-
-    def _take_finding(self, gain: Array, finding: Finding | None) -> None:
-        if finding is not None and (gain is self.guard.gain or not self._settings.guard):
-            self.guard.conclude(finding)
-
-    def _wait(self, share: float) -> int:
-        count = self.experience.learner.data.count
-        return min(max(int(share * count), _SOONEST), _LATEST)
-
-
-def _delay(regressors: float) -> int:
-    return 1 + math.ceil(regressors / _REGRESSORS_PER_SAMPLE)

@@ -13,12 +13,12 @@ from deepo_ros.core.model.nested import longest_history
 from deepo_ros.core.probing import Probing
 from deepo_ros.core.regulator import Regulator
 from deepo_ros.core.safety.outliers import Outcome
-from deepo_ros.core.samples import read_sample, read_samples
-from deepo_ros.core.schedule import Schedule
+from deepo_ros.core.safety.schedule import Schedule
+from deepo_ros.core.settings.samples import read_sample, read_samples
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import Array
 from deepo_ros.core.status import Status, report
-from deepo_ros.core.workers import ChildProcess
+from deepo_ros.workers import ChildProcess
 
 # The most lags that `history: auto` may choose. A slow plant that is sampled fast needs many.
 _AUTO_LAGS = 60

@@ -9,7 +9,7 @@ from deepo_ros.core.errors import SampleError
 from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.model.lags import turn_history
 from deepo_ros.core.safety.windup import StallDetector
-from deepo_ros.core.samples import is_usable
+from deepo_ros.core.settings.samples import is_usable
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import Array
 

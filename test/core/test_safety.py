@@ -8,6 +8,8 @@ from closed_loop import LAPLACIAN, Truth, noisy, run
 from real_sensors import Motor, reading
 
 from deepo_ros import Controller
+from deepo_ros.core import checkpoint
+from deepo_ros.core.settings import parameters as limits
 
 SPRING = Truth.of([[0.98, 0.1], [-0.3, 0.95]], [[0.005], [0.1]])
 JOINT = Truth.of([[1, 0.01], [0, 0.98]], [[0.0005], [0.1]])
@@ -116,9 +118,6 @@ def test_a_memory_that_is_too_short_is_said_to_be(history, memory):
 
 
 def test_the_longest_window_of_wide_rows_is_within_what_a_checkpoint_may_hold():
-    from deepo_ros.core import checkpoint
-    from deepo_ros.core.settings import parameters as limits
-
     width = 1 + limits.MAX_COLUMNS + limits.MAX_INPUTS + limits.MAX_STATES
     longest_number = len(repr(-1.2345678901234567e-100) + ", ")
     assert limits.MAX_WINDOW * width * longest_number < checkpoint._MOST_BYTES / 2

@@ -66,12 +66,11 @@ class Loop:
         self.coast(1)
 
     def _without_a_switch(self, y):
-        """The command of the last gain, with no probing; None if the sample was held back."""
-        regulator = copy.deepcopy(self.controller._regulator)
+        """The command of the last gain, with no probing; None if there was none."""
         twin = copy.deepcopy(self.controller)
         twin._in_use = lambda: twin._regulator._gain
         twin.configure(probing_std=0)
-        return twin.act(y) if regulator._gain is not None else None
+        return None if twin._regulator._gain is None else twin.act(y)
 
     def coast(self, samples):
         for _ in range(samples):

@@ -9,8 +9,8 @@ from deepo_ros.core.algorithm.learner import TOO_LITTLE_EXCITATION, Learner
 from deepo_ros.core.algorithm.lyapunov import cost_to_go, stable_powers, state_covariance
 from deepo_ros.core.errors import ExcitationError, SampleError, StabilizationError
 from deepo_ros.core.model.augmented_state import AugmentedState
-from deepo_ros.core.samples import read_samples
 from deepo_ros.core.settings import values
+from deepo_ros.core.settings.samples import read_samples
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import Array
 

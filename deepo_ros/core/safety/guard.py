@@ -12,9 +12,10 @@ import numpy as np
 from deepo_ros.core.model.arx import ArxModel
 from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.model.closed_loop import Weights
+from deepo_ros.core.model.proposal import Proposal
 from deepo_ros.core.safety.holds import Hold
 from deepo_ros.core.safety.probation import Probation
-from deepo_ros.core.safety.review import MARGIN, Finding, Proposal, Request
+from deepo_ros.core.safety.review import MARGIN, Finding, Request
 from deepo_ros.core.settings.values import Array
 
 # The margin is wider in about this many first samples, when a short wait buys much.

@@ -7,7 +7,7 @@ from typing import Any
 from deepo_ros.core import checkpoint
 from deepo_ros.core.controller import Controller
 from deepo_ros.core.errors import CheckpointError
-from deepo_ros.core.workers import ChildProcess
+from deepo_ros.workers import ChildProcess
 
 
 class Saver:

@@ -84,7 +84,7 @@ class ChildProcess:
 
     def _start(self) -> Any:
         # The package may have been found through a path that only this process has.
-        paths = [str(Path(__file__).parents[2]), *filter(None, sys.path)]
+        paths = [str(Path(__file__).parents[1]), *filter(None, sys.path)]
         # In a session of its own, Ctrl-C does not interrupt it in the middle of a write.
         child = subprocess.Popen(
             [sys.executable, "-m", __name__],

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from deepo_ros.core.workers import ChildProcess, Job
+from deepo_ros.workers import ChildProcess, Job
 
 # A job that is due this soon is too small to be worth a trip to another process.
 _SHORT = 4
@@ -29,7 +29,7 @@ class Schedule:
     ) -> None:
         """Start a job. `take` will get its result, or None if the numbers defeated it."""
         call = (self._child.call_or_do,) if self._child and delay > _SHORT else ()
-        self._job = Job(*call, guarded, function, *arguments)
+        self._job = Job(*call, unless_diverged, function, *arguments)
         self._take, self._left = take, delay
 
     def cancel(self) -> None:
@@ -50,7 +50,7 @@ class Schedule:
         return True
 
 
-def guarded(function: Callable[..., Any], *arguments: Any) -> Any:
+def unless_diverged(function: Callable[..., Any], *arguments: Any) -> Any:
     """Call a function on data that may have diverged; return None if a solver fails on it."""
     try:
         with np.errstate(all="ignore"):

@@ -13,7 +13,7 @@ from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.model.closed_loop import Weights
 from deepo_ros.core.model.identification import Identified
 from deepo_ros.core.model.nested import NestedArx
-from deepo_ros.core.safety.review import Proposal
+from deepo_ros.core.model.proposal import Proposal
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import Array
 
@@ -36,7 +36,7 @@ class Experience:
     """
 
     def __init__(self, longest: AugmentedState, settings: Settings, gain: Array) -> None:
-        self.layout, self._settings = AugmentedState.of(settings), settings
+        self.layout, self.settings = AugmentedState.of(settings), settings
         self.auto = settings.history == "auto"
         self.nested = NestedArx(longest, settings.learn_offset)
         self._rest = RestFilter()
@@ -45,12 +45,12 @@ class Experience:
 
     @property
     def weights(self) -> Weights:
-        return Weights(self._settings.Q, self._settings.R, self._settings.integral_weight)
+        return Weights(self.settings.Q, self.settings.R, self.settings.integral_weight)
 
     @property
     def memory(self) -> float:
         """About how many of the newest rows matter."""
-        s = self._settings
+        s = self.settings
         return min(1 / (1 - s.forgetting) if s.forgetting < 1 else math.inf, s.window or math.inf)
 
     def clear(self, gain: Array) -> None:
@@ -63,7 +63,7 @@ class Experience:
 
     def configure(self, settings: Settings) -> None:
         """Take new live settings."""
-        self._settings = s = settings
+        self.settings = s = settings
         learner, state, layout = self.learner, self.identified.state, self.layout
         Q, learner.R, integral = state.weights(self.weights) if state else self.weights
         learner.Q, learner.step_size = learner.layout.weight(Q, integral), s.step_size
@@ -122,7 +122,7 @@ class Experience:
         elif had_state:
             self._step_on_history(gain)
             self.learner.data.restore(nested.covariances(0).state())
-        self.configure(self._settings)
+        self.configure(self.settings)
         if self.waiting and (state or had_state):
             self.learner.record(self.regressors(np.array(self.waiting)))
 
@@ -153,7 +153,7 @@ class Experience:
         self.learner.data.restore(state["data"] or self.nested.covariances(0).state())
 
     def _step_on_history(self, gain: Array) -> None:
-        s, layout = self._settings, self.layout
+        s, layout = self.settings, self.layout
         self._columns = layout.row_within(self.nested.layout, s.learn_offset)
         data = make_covariances(len(self._columns) - s.learn_offset, s.learn_offset, 1.0, s.window)
         gain = gain[:, layout.within(layout.with_columns(gain.shape[1]))]
