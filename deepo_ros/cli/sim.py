@@ -4,6 +4,7 @@ import argparse
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import Array
 from deepo_ros.nodes.controller.parameters import control_part
 from deepo_ros.nodes.simulation.parameters import node_parameters
-from deepo_ros.sim.loop import run_loop
+from deepo_ros.sim.loop import Run, run_loop
 from deepo_ros.sim.optimum import Optimum
 from deepo_ros.sim.scenario import CONTROLLER, DEFAULT, load_scenario, shipped_scenarios
 from deepo_ros.sim.simulation import Simulation, describe_gap
@@ -70,7 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
         if not arguments.no_ros:
             say("rclpy is absent: source ROS 2 or, on x86-64 Linux, install the `ros` extra")
         say(f"Running {scenario.name} in one process, without ROS")
-        result = run_loop(simulation, Controller(**control_part(parameters[CONTROLLER])), say)
+        result = _run_in_process(simulation, control_part(parameters[CONTROLLER]))
 
     optimum = simulation.optimum_at(len(result.gaps))
     gap = optimum.gap(result.gain)
@@ -84,6 +85,20 @@ def run(arguments: argparse.Namespace) -> int:
         plot.save(scenario.name, result, simulation, initial)
         say(f"Saved {arguments.plot}")
     return 0
+
+
+def _run_in_process(simulation: Simulation, parameters: dict[str, Any]) -> Run:
+    """Run the loop, and resume and save the checkpoint as the node does."""
+    plant = simulation.settings
+    # With the node's names for the signals, a real robot's checkpoint is refused, not overwritten.
+    sizes = {"state": plant.state_dim, "command": plant.input_dim}
+    signals = [f"{topic}:data[{i}]" for topic, size in sizes.items() for i in range(size)]
+    controller = Controller(signals=signals, **parameters)
+    resumed = controller.status().samples_learnt
+    result = run_loop(simulation, controller, say)
+    if controller.settings.checkpoint and controller.status().samples_learnt > resumed:
+        controller.save()
+    return result
 
 
 def _compare_costs(initial: Array | None, learnt: Array, optimum: Optimum) -> str:

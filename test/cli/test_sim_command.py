@@ -1,3 +1,4 @@
+import json
 import os
 import re
 import signal
@@ -7,6 +8,7 @@ import sys
 import pytest
 
 from deepo_ros.cli.main import main
+from deepo_ros.sim.scenario import shipped_scenarios
 
 DEEPO_SIM = [sys.executable, "-m", "deepo_ros.cli", "sim"]
 
@@ -21,6 +23,14 @@ def final_gap(output):
 
 def summary(output):
     return output[output.index("Learnt gain") :]
+
+
+def with_checkpoint(folder, name, more=""):
+    """Return a copy of the default scenario, and the checkpoint that it names."""
+    scenario, saved = folder / f"{name}.yaml", folder / f"{name}.json"
+    added = f"\ndeepo_controller:\n  ros__parameters: {{checkpoint: {saved}, {more}}}\n"
+    scenario.write_text(shipped_scenarios()["laplacian"].read_text() + added)
+    return str(scenario), saved
 
 
 def test_it_shows_progress_both_gains_and_the_gap_and_saves_a_plot(tmp_path, capsys):
@@ -45,6 +55,31 @@ def test_a_robot_is_compared_with_its_lqg(tmp_path, capsys):
 def test_a_run_that_ends_in_the_warm_up_says_that_the_gain_is_unstable(tmp_path, capsys):
     assert main(["sim", "--no-ros", "--samples", "3", "--plot", str(tmp_path / "run.svg")]) == 0
     assert "after 3 samples: inf (the gain does not stabilise" in capsys.readouterr().out
+
+
+def test_a_run_without_ros_saves_its_checkpoint_and_the_next_resumes_it(tmp_path):
+    scenario, saved = with_checkpoint(tmp_path, "run")
+    counts = []
+    for _ in range(2):
+        assert main(["sim", scenario, "--no-ros", "--samples", "100"]) == 0
+        counts.append(json.loads(saved.read_text())["samples"])
+    assert 90 < counts[0] <= 100 < 180 < counts[1]
+
+
+def test_a_run_that_learns_nothing_saves_nothing(tmp_path):
+    scenario, saved = with_checkpoint(tmp_path, "run", "learning: false")
+    assert main(["sim", scenario, "--no-ros", "--samples", "20"]) == 0
+    assert not saved.exists()
+
+
+def test_the_checkpoint_of_a_robot_with_other_signals_is_refused_and_kept(tmp_path, capsys):
+    scenario, saved = with_checkpoint(tmp_path, "run")
+    main(["sim", scenario, "--no-ros", "--samples", "50"])
+    robots = saved.read_text().replace("state:data", "joint_states:position")
+    saved.write_text(robots)
+    assert main(["sim", scenario, "--no-ros", "--samples", "50"]) == 1
+    assert "joint_states:position" in capsys.readouterr().err
+    assert saved.read_text() == robots
 
 
 def test_without_rclpy_it_says_so_and_runs_in_process(monkeypatch, capsys):
@@ -94,6 +129,16 @@ def test_two_nodes_in_lockstep_end_where_the_in_process_loop_does(tmp_path, caps
     main(["sim", "--no-ros"])
     assert summary(run.stdout).startswith(summary(capsys.readouterr().out))
     assert final_gap(run.stdout) < 1e-3
+
+
+@pytest.mark.ros
+def test_two_nodes_in_lockstep_save_what_the_in_process_loop_does(tmp_path):
+    (first, by_node), (second, by_loop) = (with_checkpoint(tmp_path, name) for name in "ab")
+    assert deepo_sim(first, "--lockstep", "--samples", "100").returncode == 0
+    assert main(["sim", second, "--no-ros", "--samples", "100"]) == 0
+    node, loop = (json.loads(path.read_text()) for path in (by_node, by_loop))
+    for key in ("controller", "samples", "gain"):
+        assert node[key] == loop[key], key
 
 
 @pytest.mark.ros
