@@ -7,7 +7,7 @@ from deepo_ros.core.errors import ParameterError
 from deepo_ros.core.settings.table import read_table
 from deepo_ros.core.settings.values import named
 from deepo_ros.nodes.controller.parameters import control_part, controller_table, foreign_names
-from deepo_ros.sim.parameter_file import _load, _names, _sections
+from deepo_ros.sim.parameter_file import key_matches, load_tree, split_sections
 from deepo_ros.sim.scenario import CONTROLLER, PLANT
 
 Sections = list[tuple[str, dict[str, Any]]]
@@ -21,7 +21,7 @@ def read_node(path: Path, node: str | None = None) -> tuple[dict[str, Any], dict
     with named(str(path)):
         if not path.exists() or path.is_dir():
             raise ParameterError("there is no such file")
-        sections = _sections(_load(path))
+        sections = split_sections(load_tree(path))
         if not sections:
             raise ParameterError("has no `ros__parameters:` section under a node's name")
         name = _only_controller(sections) if node is None else f"/{node.strip('/')}"
@@ -59,13 +59,13 @@ def _reaching(sections: Sections, node: str) -> dict[str, Any]:
     """Merge the sections that are for a node. Later ones win."""
     merged: dict[str, Any] = {}
     for key, given in sections:
-        if _names(key, node[1:], ""):
+        if key_matches(key, node[1:], ""):
             merged |= given
     return merged
 
 
 def _covers(key: str, other: str) -> bool:
-    return _names(key, _example(other)[1:], "")
+    return key_matches(key, _example(other)[1:], "")
 
 
 def _example(key: str) -> str:

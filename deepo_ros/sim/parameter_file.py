@@ -39,8 +39,8 @@ def read_sections(
     none of the nodes is refused.
     """
     sections = []
-    for key, parameters in _sections(_load(path)):
-        matched = [node for node in nodes if _names(key, node, namespace)]
+    for key, parameters in split_sections(load_tree(path)):
+        matched = [node for node in nodes if key_matches(key, node, namespace)]
         if not matched:
             raise ParameterError(f"the section {key} is for none of {', '.join(nodes)}")
         sections.append((matched, parameters))
@@ -49,7 +49,8 @@ def read_sections(
     return sections
 
 
-def _load(path: Path) -> Any:
+def load_tree(path: Path) -> Any:
+    """Return the YAML in a file with every value as text, or raise ParameterError."""
     try:
         return yaml.load(_text(path.read_bytes()), _Loader)
     except yaml.MarkedYAMLError as error:
@@ -68,7 +69,8 @@ def _text(data: bytes) -> str:
     return text.replace("\N{NO-BREAK SPACE}", " ")
 
 
-def _sections(tree: Any, key: str = "") -> list[tuple[str, dict[str, Any]]]:
+def split_sections(tree: Any, key: str = "") -> list[tuple[str, dict[str, Any]]]:
+    """Return each `ros__parameters` section in turn: its key, and its values by dotted name."""
     if not isinstance(tree, dict):
         if key:
             raise ParameterError(f"{key}: expected `{_SECTION}:` under the name of a node")
@@ -76,7 +78,7 @@ def _sections(tree: Any, key: str = "") -> list[tuple[str, dict[str, Any]]]:
     sections = []
     for name, branch in tree.items():
         if name != _SECTION:
-            sections += _sections(branch, f"{key}/{name.strip('/')}")
+            sections += split_sections(branch, f"{key}/{name.strip('/')}")
         elif isinstance(branch, dict):
             sections.append((key or "/", _flat(branch)))
         else:
@@ -94,7 +96,8 @@ def _flat(tree: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def _names(key: str, node: str, namespace: str) -> bool:
+def key_matches(key: str, node: str, namespace: str) -> bool:
+    """Whether a section's key, which may have wildcards, is for this node."""
     pattern = "".join(_WILDCARDS.get(word, "/" + re.escape(word)) for word in key.split("/")[1:])
     return any(
         re.fullmatch(pattern, name) for name in (f"/{node}", f"/{namespace.strip('/')}/{node}")

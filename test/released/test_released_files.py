@@ -21,6 +21,12 @@ TEMPLATES = ["joints", "balancing_base"]
 CHECKPOINTS = ["window", "history", "fitted"]
 
 
+def saved_file(name):
+    """The checkpoint that `name`.yaml names."""
+    written = read_node(HERE / "checkpoints" / f"{name}.yaml")[0]["checkpoint"]
+    return HERE / "checkpoints" / written
+
+
 @pytest.mark.parametrize("name", TEMPLATES)
 def test_a_template_gives_the_command_that_it_states(name):
     given = control_part(read_node(HERE / "config" / f"{name}.yaml")[0])
@@ -50,8 +56,8 @@ def test_a_scenario_learns_its_plant(name, capsys):
 
 @pytest.mark.parametrize("name", CHECKPOINTS)
 def test_a_checkpoint_opens_whole_learns_on_and_is_resumed_again(name, tmp_path):
-    old = json.loads((HERE / "checkpoints" / f"{name}.json").read_text())
-    path = Path(shutil.copy(HERE / "checkpoints" / f"{name}.json", tmp_path))
+    old = json.loads(saved_file(name).read_text())
+    path = Path(shutil.copy(saved_file(name), tmp_path))
     given = control_part(read_node(HERE / "checkpoints" / f"{name}.yaml")[0])
     given |= {"checkpoint": path, "seed": 1, "probing_std": 1}
     Controller(**given).save()
@@ -76,5 +82,5 @@ def test_a_checkpoint_opens_whole_learns_on_and_is_resumed_again(name, tmp_path)
 def test_a_checkpoint_can_be_inspected(name, capsys):
     assert main(["inspect", str(HERE / "checkpoints" / f"{name}.yaml"), "--json"]) == 0
     learnt = json.loads(capsys.readouterr().out)["learnt"]
-    assert learnt["gain"] == json.loads((HERE / "checkpoints" / f"{name}.json").read_text())["gain"]
+    assert learnt["gain"] == json.loads(saved_file(name).read_text())["gain"]
     assert learnt["stable"]
