@@ -137,6 +137,8 @@ class Controller:
             self._probing.set_faded(1.0)
         elif adaptation.warm:
             self._probing.fade()
+        if adaptation.experience.auto:
+            self._probing.shape(adaptation.experience.learner.data.weight * guard.finding.held_back)
         self._gain_changes += guard.gain is not old
 
     def skip(self, missed: int = 0) -> None:
@@ -185,6 +187,7 @@ class Controller:
         self._adaptation = Adaptation(self._modelled, self._longest, self._settings, self._schedule)
         self._regulator.set_origin()
         self._probing.set_faded(1.0)
+        self._probing.shape(0)
         self._pending = self._acted = self._beyond = self._learnable = False
         self._spike = None
         self._skipped = self._gain_changes = 0

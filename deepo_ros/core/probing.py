@@ -10,9 +10,11 @@ from deepo_ros.core.settings.values import Array
 # Mixed into the seed, so that a simulated plant with the same seed draws other numbers.
 _STREAM = 0x70726F62
 # White noise has little of its power at the low frequencies where a loop works. With `history:
-# auto`, this share of the variance goes through a first-order filter with this pole.
+# auto`, this share of the variance goes through a first-order filter.
 _SLOW_SHARE = 0.64
-_POLE = 0.9
+# The filter's time constant, in samples. What holds a gain back for long is doubt about the lowest
+# frequencies, so it then grows with this share of the data, up to the longest.
+_SHORTEST, _LONGEST, _GROWTH = 10.0, 40.0, 0.02
 
 
 class Probing:
@@ -24,6 +26,7 @@ class Probing:
         self._settings = settings
         self._slow = np.zeros(settings.input_dim) if settings.history == "auto" else None
         self.set_faded(1.0)
+        self.shape(0)
 
     def configure(self, settings: Settings) -> None:
         """Take new settings. A new probing_std starts the decay again."""
@@ -44,10 +47,14 @@ class Probing:
         if self._settings.probing_decay is not None:
             self.set_faded(self.faded * self._settings.probing_decay)
 
+    def shape(self, held_back: float) -> None:
+        """Shape the slow part for a gain that this many samples have not been enough to support."""
+        self._pole = 1 - 1 / min(max(_GROWTH * held_back, _SHORTEST), _LONGEST)
+
     def draw(self) -> Array:
         """Return the noise for one command."""
         if self._slow is None:
             return self.level * self._random.standard_normal(len(self.level))
         white, drive = self._random.standard_normal((2, len(self.level)))
-        self._slow = _POLE * self._slow + math.sqrt(_SLOW_SHARE * (1 - _POLE**2)) * drive
+        self._slow = self._pole * self._slow + math.sqrt(_SLOW_SHARE * (1 - self._pole**2)) * drive
         return self.level * (self._slow + math.sqrt(1 - _SLOW_SHARE) * white)

@@ -6,6 +6,7 @@ It is a pure function of its request, so that a worker can run it. docs/guard.md
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -84,6 +85,7 @@ class Finding:
     Attributes:
         gain: the gain to use from now on; the request's own if there is no change.
         arrived: `gain` costs about as little as the learner's.
+        held_back: more data would let a much cheaper gain through.
         settled: the learner's gain would save next to nothing over the one that was in use.
         growing: the gain that was in use is unstable beyond doubt.
         rescued: `gain` is only likely to slow that growth.
@@ -95,6 +97,7 @@ class Finding:
     changed: bool = False
     hold: Hold = Hold.NONE
     arrived: bool = False
+    held_back: bool = False
     settled: bool = False
     growing: bool = False
     rescued: bool = False
@@ -154,6 +157,8 @@ class _Review:
         elif r.checked:
             widening, doubt = _allowances(r.model, strength)
             loop, hold = self._improve(min(r.margin * widening, r.most_margin), doubt)
+            goal = self._within_sensitivity[0]
+            finding = replace(finding, held_back=loop.cost > (1 + _NEAR) * goal.cost)
         if loop is current and r.running_away:
             loop = self._rescue(1.0 if objection else growth)
             if unstable and hold not in (Hold.UNCONTROLLABLE, Hold.NO_EFFECT):
@@ -182,7 +187,7 @@ class _Review:
         for overfitting, and with its cost multiplied by `doubt`.
         """
         current, first = self._current, self._first
-        target, detuning = self._within_sensitivity()
+        target, detuning = self._within_sensitivity
         # The limit binds learnt gains. One that breaks it yields to any that beats the first.
         is_first = first is not None and np.array_equal(first.gain, current.gain)
         must_go = not is_first and not self._is_damped(current)
@@ -212,6 +217,7 @@ class _Review:
         limit = self._request.max_sensitivity
         return limit is None or loop.peak_sensitivity <= limit
 
+    @cached_property
     def _within_sensitivity(self) -> tuple[ClosedLoop, float]:
         """Return the learner's gain, with R raised by as little as keeps its peak in the limit."""
         if self._is_damped(self._target):
