@@ -182,7 +182,7 @@ def _why_uncertain(design: Design) -> str:
         return "It does not stabilise the model that predicts best."
     if design.bound >= 1:
         return _state_bound(design)
-    return "The node's guard declines it: the commands' effect is too faint beside the noise."
+    return "The node's guard declines it: the commands' effect is too faint, or it saves no cost."
 
 
 def _state_bound(design: Design) -> str:

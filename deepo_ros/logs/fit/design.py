@@ -86,7 +86,10 @@ def _judge(
 
 
 def _guard_accepts(found: Identification, K: Array, weights: Weights) -> bool:
-    """Say whether the node's own review would take this gain, after the log's or after none."""
+    """Say whether the node's own review would put this gain in use.
+
+    A review compares it with the gain in use, so both no control and the log's own are tried.
+    """
     proposal = Proposal(found.model.arx, K)
     for before in (np.zeros_like(K), found.model.logged_gain()):
         finding = review(Request(found.best.arx, True, proposal, weights, gain=before))

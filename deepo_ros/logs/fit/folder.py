@@ -28,8 +28,8 @@ def check(folder: Path) -> dict[str, str]:
         raise DeePOError(f"--out {folder} is a file; name a folder")
     if parameter_file.plain(str(folder.absolute())) != str(folder.absolute()):
         raise DeePOError("--out has characters that a parameter file cannot hold")
-    ledger = folder / _DIGESTS
-    written = ledger.read_text(errors="replace").split() if ledger.exists() else []
+    record = folder / _DIGESTS
+    written = record.read_text(errors="replace").split() if record.exists() else []
     digests = {}
     for name in (PARAMETERS, CHECKPOINT, PICTURE, REPORT):
         path = folder / name

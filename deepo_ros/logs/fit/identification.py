@@ -28,7 +28,7 @@ _ROWS_PER_COEFFICIENT = 3
 _ACCIDENT = 0.001
 _DEAD_TIME_HISTORY = 8
 _LONG_HISTORY = 16
-# The final fit takes all rows, unless they and the square of its columns multiply to more.
+# A limit on rows times columns squared, which sets the time that the final fit takes.
 _MOST_PRODUCTS = 10**10
 
 
@@ -38,11 +38,11 @@ class Identification:
 
     Attributes:
         model: has the history and the delay for which the gain is made.
-        best: has the history with the lowest AIC, if that is longer.
-        shorter: has half that history.
+        best: predicts best, with at least that history. Gains are judged on it.
+        shorter: has half the history of `best`.
         longer: has `SPARE_LAGS` more than `best`, if the log is long enough.
-        much_longer: has three times the history, where `best` has so long a one that the
-            plant may ring for longer still; otherwise None.
+        much_longer: has up to three times the history of `best`, if that is long enough to
+            suggest a lightly damped mode; otherwise None.
         halves: have the history of `best`, and one half of the log each.
         white: whether older samples add nothing useful to `model`; None if that is unknown.
     """
@@ -65,9 +65,8 @@ def identify(samples: Samples, history: int | None, delay: int | None) -> Identi
         delayed = _search(samples, replace(least, delay=dead_time))
         rival = _best_layout(delayed, least.history)
         # A history holds past commands too, so a delay must shorten the model or improve it.
-        shortens = rival.columns < best.columns or (
-            history is not None and rival.history < best.history
-        )
+        helps_given = history is not None and rival.history < best.history
+        shortens = helps_given or rival.columns < best.columns
         if shortens or _bic(delayed, rival) < _bic(search, best):
             search, best = delayed, rival
     order = best.history if history is None else history
@@ -79,13 +78,13 @@ def identify(samples: Samples, history: int | None, delay: int | None) -> Identi
     whole = replace(halves[0], blocks=halves[0].blocks + halves[1].blocks)
     longest = search if search.layout.history >= layout.history else whole
     return Identification(
-        LogModel.of(samples, whole, order),
-        LogModel.of(samples, whole, best.history),
-        LogModel.of(samples, whole, (best.history + 1) // 2),
-        whole.model(layout.history),
-        _much_longer(samples, best),
-        [half.model(best.history) for half in halves],
-        not longest.whiteness(order)[1] if longest.highest_order() > order else None,
+        model=LogModel.of(samples, whole, order),
+        best=LogModel.of(samples, whole, best.history),
+        shorter=LogModel.of(samples, whole, (best.history + 1) // 2),
+        longer=whole.model(layout.history),
+        much_longer=_much_longer(samples, best),
+        halves=[half.model(best.history) for half in halves],
+        white=not longest.whiteness(order)[1] if longest.highest_order() > order else None,
     )
 
 
@@ -97,7 +96,7 @@ def rows_needed(layout: AugmentedState) -> int:
 def _longest_affordable(
     samples: Samples, layouts: Iterable[AugmentedState]
 ) -> AugmentedState | None:
-    """Return the first that the log determines, and for which its gaps leave a quarter of it."""
+    """Return the first layout that the log determines, with at least a quarter of its rows."""
     quarter = len(samples.transitions(0)) / 4
     for layout in layouts:
         if len(rows.transitions(samples, layout)) >= max(quarter, rows_needed(layout)):

@@ -50,7 +50,7 @@ def largest_departure(model: LogModel) -> Departure | None:
     commands = 1 + np.flatnonzero(signals >= s.n)
     driven = regressors[:, commands] @ theta[commands]
     effect = np.sqrt((driven @ whiten).var(axis=0).sum()) + 1e-12
-    # Strong commands on one state must not excuse what is missed of another.
+    # Each state is also judged by itself, so that a strongly driven one cannot mask the others.
     change = regressors @ theta - regressors[:, 1 : 1 + s.n]
     motion = np.maximum(change.std(axis=0), driven.std(axis=0)) + 1e-12
 
@@ -78,14 +78,14 @@ def _terms(signal: Array, scaled: Array) -> Iterator[Array]:
     knots = np.linspace(low, high, count + 2)[1:-1]
     yield np.maximum(first - knots, 0)
     yield first * scaled[:, :_MOST_TERMS]
-    # No few knots can follow an angle through many turns.
+    # A spline with few knots cannot follow an angle through many turns.
     for angle in (signal, np.radians(signal)):
         if np.ptp(angle) > np.pi:
             yield np.column_stack([np.sin(angle), np.cos(angle)])
 
 
 def _fit_curve(terms: Array, linear: Array, errors: Array) -> Array | None:
-    """Return what the terms add to the next state, as far as it is sure; None if it is not.
+    """Return the significant part of what the terms add to the next state; None if there is none.
 
     A history can imitate most of a smooth curve. So the terms' weights come from what the
     history cannot imitate, and are then applied to the whole terms.

@@ -37,8 +37,8 @@ def align(log: Log, notes: list[str]) -> tuple[Array, Array, Array]:
 
 def _slots(times: Array, command: Signal) -> Indices:
     """Return the row that each command answers, or -1 for one before the first row."""
-    # In a steady loop, a command just before a state is its answer, heard first by the recorder.
-    # In lockstep, which has no steady pace, it is that state's cause.
+    # At a steady rate, a command logged just before a state answers it: the recorder only got it
+    # first. In lockstep, where the rate is not steady, that command caused the state.
     period = np.median(np.diff(times))
     steady = np.median(np.abs(np.diff(times) - period)) < _EARLY * period / 2
     return np.searchsorted(times, command.times + steady * _EARLY * period, side="right") - 1
@@ -94,8 +94,8 @@ def _answers(command: Signal, times: Array) -> Array:
 def _single_answers(command: Signal, times: Array, slots: Indices) -> Array:
     """Pair commands and states one to one, leaving NaN wherever the log lost track."""
     alone = np.bincount(slots + 1)[slots + 1] == 1
-    # A lost message shifts the count for good. A shift that soon goes again is a recorder that
-    # fell behind on one topic, and the pairs in between are wrong.
+    # A lost message changes the offset between the two counts permanently. If it changes only
+    # briefly, the recorder fell behind on one topic, and the pairs in between are wrong.
     shift = slots - np.arange(len(slots))
     settled = shift == median_filter(shift, _NEIGHBOURS, mode="nearest")
     sure = (slots >= 0) & ((alone & settled) | (command.times == times[slots]))
