@@ -50,6 +50,10 @@
     Q: [100.0, 1.0, 4.0]  # 0.1 rad, 1 rad/s and 0.5 m/s
     R: 4.0                # 0.5 m/s
 
+    # A peak sensitivity of 2 guarantees, on the model, a gain margin of 2 upwards and a phase
+    # margin of 29 degrees. With no limit, the cheapest gain can have a peak above 5.
+    max_sensitivity: 2.0
+
     probing_std: 0.05      # m/s
     probing_decay: 0.9995  # halves in 14 s
     probing_floor: 0.01

@@ -44,6 +44,10 @@
     Q: [100.0, 100.0, 1.0, 1.0]  # 0.1 rad and 1 rad/s
     R: [0.04, 0.04]              # 5 N m
 
+    # A peak sensitivity of 2 guarantees, on the model, a gain margin of 2 upwards and a phase
+    # margin of 29 degrees. With no limit, the cheapest gain can have a peak above 5.
+    max_sensitivity: 2.0
+
     # Enough to move each joint well beyond its encoder steps and its static friction.
     probing_std: [0.5, 0.5]  # N m
     probing_decay: 0.9995    # halves in 14 s
