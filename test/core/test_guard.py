@@ -162,3 +162,11 @@ def test_with_no_initial_gain_the_warm_up_lasts_until_a_gain_is_likely_to_be_sta
         return sum(CART.radius(trace.gains[1]) >= 1 for trace in traces)
 
     assert unstable_starts() <= 1 < unstable_starts(warmup_samples=9)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_that_rivals_the_probing_does_not_keep_a_fair_initial_gain_for_ever(seed):
+    controller = CART.controller(initial_gain=[-0.3, -0.8], direction="gauss_newton", seed=seed)
+    assert CART.gap(controller.gain) > 0.4
+    run(controller, CART.plant(0.1, seed), 1000)
+    assert CART.gap(controller.gain) < 0.02

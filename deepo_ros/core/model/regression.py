@@ -111,6 +111,12 @@ class Regression:
         block = slice(self._end, self._end + outputs)
         return column_energy(self._exact[block, block]) / (self.dof * self._share)
 
+    def unexplained(self, outputs: int) -> float:
+        """Return the largest share of an output's variance that the regressors do not explain."""
+        columns = self._exact[self._first :, self._end : self._end + outputs]
+        residual, whole = column_energy(columns[self._end - self._first :]), column_energy(columns)
+        return float((residual[whole > 0] / whole[whole > 0]).max(initial=0.0))
+
     def excitation(self) -> float:
         """Return the commands' spread, in their weakest direction, that feedback leaves over."""
         weakest = np.linalg.svd(self._exact[self._inputs, self._inputs], compute_uv=False)[-1]

@@ -37,6 +37,8 @@ _ACCIDENT = 1e-3
 # wider still when the commands' effect, in residual variances, is as faint as this, for sensor
 # noise then passes for white. The bias shrinks by about this factor with each lag.
 _FAINT, _BIAS_DECAY = 7.0, 0.7
+# That holds in full when this share of some measurement's variance cannot be predicted.
+_UNPREDICTABLE = 0.5
 # Standard errors are too small for slow modes unless each regressor has far more samples.
 _SAMPLES_PER_REGRESSOR = 6
 # Weights on the change of command, for ever more cautious steps; and factors on R.
@@ -116,7 +118,9 @@ def review(request: Request) -> Finding:
 def _allowances(model: ArxModel, strength: float) -> tuple[float, float]:
     """Return factors on the margin and on a new gain's cost, for what standard errors miss."""
     shortness = _BIAS_DECAY**model.layout.history
-    bias = shortness * _FAINT / strength
+    # Sensor noise on a signal that is well predicted colours the residuals, and so cannot hide.
+    hidden = min(model.fit.unexplained(model.layout.n) / _UNPREDICTABLE, 1.0) ** 2
+    bias = shortness * hidden * _FAINT / strength
     crowding = _SAMPLES_PER_REGRESSOR * len(model.fit.theta) / model.fit.dof
     return math.sqrt(1 + shortness + bias + crowding**2), 1 + bias / 2
 
