@@ -21,7 +21,7 @@ from deepo_ros.core.status import Status, report
 from deepo_ros.workers import ChildProcess
 
 # The most lags that `history: auto` may choose. A slow plant that is sampled fast needs many.
-_AUTO_LAGS = 60
+AUTO_LAGS = 60
 
 
 class Controller:
@@ -111,9 +111,8 @@ class Controller:
         self._learnable = not (was_beyond or self._beyond)
         if spike is not None and not self._beyond:
             regulator.correct(0, -spike)
-        u = regulator.command(
-            self._in_use(), 0.0 if self._beyond else self._probing.draw(), self._beyond
-        )
+        probing = 0.0 if self._beyond else self._probing.draw()
+        u = regulator.command(self._in_use(), probing, self._beyond, self._adaptation.guard.calm)
         if spike is not None and self._beyond:
             regulator.correct(0, -spike)
         return u
@@ -242,7 +241,7 @@ def _layouts(
     """Return the longest history that a model may have, and one that holds any given gain too."""
     layout, gains = AugmentedState.of(settings), [settings.initial_gain]
     history = (
-        longest_history(layout, _AUTO_LAGS)
+        longest_history(layout, AUTO_LAGS)
         if settings.history == "auto"
         else longest_history(layout)
     )

@@ -8,13 +8,12 @@ import numpy as np
 from deepo_ros.core.errors import SampleError
 from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.model.lags import turn_history
+from deepo_ros.core.safety.transfer import Transfer
 from deepo_ros.core.safety.windup import StallDetector
 from deepo_ros.core.settings.samples import is_usable
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import Array
 
-# After a switch of gain, the step that the command would make shrinks by this at each sample.
-_BUMP_DECAY = 0.8
 # The steady command and errors are means over about this many samples.
 _STEADY_SAMPLES = 50
 _BRIEF = 50
@@ -89,7 +88,7 @@ class Regulator:
         self._command, self._started, self._missed = applied, False, None
         self.z[layout.signals :] = 0
         self._integrating = np.zeros(len(layout.integrators), dtype=bool)
-        self._held, self._bump = np.zeros((2, layout.m))
+        self._held, self._transfer = np.zeros(layout.m), Transfer(layout.m)
         self._steady = np.zeros(layout.m + layout.n)
         self._gain, self._since_switch = None, 0
         self._before_fallback: tuple[Array, Array, Array] | None = None
@@ -126,16 +125,20 @@ class Regulator:
         n = self._layout.n
         self.z[lag * n : (lag + 1) * n] += change
 
-    def command(self, gain: Array, probing: Array | float, fallback: bool) -> Array:
-        """Return the command for the state last measured. `gain` may have any history."""
+    def command(self, gain: Array, probing: Array | float, fallback: bool, calm: bool) -> Array:
+        """Return the command for the state last measured. `gain` may have any history.
+
+        If it is new, `calm` says that the last gain was working, so there is no hurry.
+        """
         if gain is not self._gain:
-            self._switch(gain, fallback)
+            self._switch(gain, fallback, calm)
         self._since_switch += 1
         K, s = self._K, self._settings
         feedback = K.dot(self.z) + s.command_trim
         if self._integrated:
-            feedback += self._held + self._bump
-            self._bump *= _BUMP_DECAY
+            feedback += self._held
+        if self._transfer.is_active:
+            feedback += self._transfer.advance()
         u = self._limited(feedback + probing)
         if not is_usable(u):
             self.pause(s.command_trim)
@@ -158,28 +161,34 @@ class Regulator:
             errors[:, self._angles] = np.unwrap(_wrapped(errors[:, self._angles]), axis=0)
         return errors, commands
 
-    def _switch(self, gain: Array, fallback: bool) -> None:
-        """Change the gain. With integrators, this is a bumpless transfer.
-
-        They are set so that the new gain gives the same steady command as the old, and what it
-        has no integrator for is held as a constant. The rest of the step fades in a few samples.
-        """
-        layout, old, new = self._layout, self._K, self._layout.widened(gain)
-        if self._integrated and self._gain is not None:
-            part, before = slice(layout.signals, None), old.dot(self.z) + self._held
-            # What a brief fallback integrated came from a push, and a slow gain would keep it long.
-            if self._before_fallback and self._since_switch < _BRIEF:
-                old, self.z[part], self._held = self._before_fallback
-            self._before_fallback = (old, self.z[part].copy(), self._held) if fallback else None
-            errors = self._steady[layout.m :].copy()
-            errors[self._integrated] = 0.0
-            steady = np.r_[layout.spread(errors, self._steady[: layout.m]), self.z[part]]
-            missing = (old - new).dot(steady) + self._held
-            change = np.linalg.lstsq(new[:, part], missing, rcond=1e-9)[0]
-            self.z[part] += change
-            self._held = missing - new[:, part].dot(change)
-            self._bump += before - new.dot(self.z) - self._held
+    def _switch(self, gain: Array, fallback: bool, calm: bool) -> None:
+        """Change the gain. With integrators, or a large step in calm, the transfer is bumpless."""
+        new, transfer = self._layout.widened(gain), self._transfer
+        if self._gain is not None:
+            before = self._K.dot(self.z) + self._held + transfer.offset
+            if self._integrated:
+                self._keep_steady_command(new, fallback)
+            scale = self._settings.probing_std if calm and not fallback else None
+            transfer.start(before - new.dot(self.z) - self._held, scale, bool(self._integrated))
         self._gain, self._K, self._since_switch = gain, new, 0
+
+    def _keep_steady_command(self, new: Array, fallback: bool) -> None:
+        """Set the integrators so that a new gain gives the same steady command as the old.
+
+        What it has no integrator for is held as a constant.
+        """
+        layout, old, part = self._layout, self._K, slice(self._layout.signals, None)
+        # What a brief fallback integrated came from a push, and a slow gain would keep it long.
+        if self._before_fallback and self._since_switch < _BRIEF:
+            old, self.z[part], self._held = self._before_fallback
+        self._before_fallback = (old, self.z[part].copy(), self._held) if fallback else None
+        errors = self._steady[layout.m :].copy()
+        errors[self._integrated] = 0.0
+        steady = np.r_[layout.spread(errors, self._steady[: layout.m]), self.z[part]]
+        missing = (old - new).dot(steady) + self._held
+        change = np.linalg.lstsq(new[:, part], missing, rcond=1e-9)[0]
+        self.z[part] += change
+        self._held = missing - new[:, part].dot(change)
 
     def _limited(self, u: Array) -> Array:
         s = self._settings

@@ -62,8 +62,10 @@ def test_a_version_1_file_opens_whole(path):
     assert controller.status().noise_level == pytest.approx(0.001, rel=0.3)
     controller.save()
     saved = json.loads(path.read_text())
-    for key in ("controller", "origin", "probing_faded", "gain", "learner_gain", "first_gain"):
+    for key in ("controller", "origin", "probing_faded", "gain", "learner_gain"):
         assert saved[key] == stored[key]
+    # The initial gain was solved for again, and its last digits depend on the machine.
+    assert np.allclose(saved["first_gain"], stored["first_gain"], rtol=1e-11, atol=0)
     assert saved["data"]["window"] == stored["data"]["window"]
     # The longer model's columns are now in order of age, which is the order that these had.
     old = np.array(stored["witness"]["factor"])

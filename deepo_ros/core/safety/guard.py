@@ -54,6 +54,7 @@ class Guard:
         first_gain: the initial gain, or else the first that was learnt; None until then.
         finding: the last review's, or a blank one.
         caution: the factor on the margin that failed probations have left.
+        calm: `gain` took the place of one that was working.
     """
 
     def __init__(
@@ -64,7 +65,7 @@ class Guard:
         self.probation = Probation(layout, weights, gain, first_gain)
         self.state = State.FOLLOWING
         self.finding = Finding(gain)
-        self.caution = 1.0
+        self.caution, self.calm = 1.0, False
         self._most_margin = _LOW_MARGIN if first_gain is None else math.inf
         self._runaway_cost = 0.0
         # The samples left of a rest, a suspicion, or a recovery's urgency.
@@ -87,7 +88,7 @@ class Guard:
 
     def use(self, gain: Array) -> None:
         """Put a gain in use with no review and no probation."""
-        self.gain = gain
+        self.gain, self.calm = gain, False
         self.probation.trust(gain)
         if self.first_gain is None:
             self.first_gain, self._most_margin = gain, _LOW_MARGIN
@@ -121,7 +122,7 @@ class Guard:
                 self.state, self._left = State.RECOVERING, _URGENT_SAMPLES
         if self.probation.has_failed(sample, z):
             self.gain, self.caution = self.probation.trusted, 2 * self.caution
-            self.finding, self._most_margin = Finding(self.gain), math.inf
+            self.finding, self._most_margin, self.calm = Finding(self.gain), math.inf, False
             if self.state is not State.RECOVERING:
                 self._suspect(State.RESTING)
 
@@ -169,7 +170,7 @@ class Guard:
                 # There is no working gain to go back to.
                 self.use(gain)
             else:
-                self.gain = gain
+                self.gain, self.calm = gain, self.state is State.FOLLOWING
                 self._most_margin *= _REGROWTH
             self.state = State.FOLLOWING
         elif finding.growing:

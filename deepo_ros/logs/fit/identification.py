@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from deepo_ros.core.algorithm.covariance import triangle
-from deepo_ros.core.controller import _AUTO_LAGS
+from deepo_ros.core.controller import AUTO_LAGS
 from deepo_ros.core.model.arx import ArxModel
 from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.model.identification import check_history
@@ -111,7 +111,7 @@ def _excerpt(samples: Samples, layout: AugmentedState) -> NestedArx:
 
 def _search(samples: Samples, least: AugmentedState) -> NestedArx:
     """Return data with as long a history as the log and the node allow."""
-    layouts = map(least.with_history, range(longest_history(least, _AUTO_LAGS), least.history, -1))
+    layouts = map(least.with_history, range(longest_history(least, AUTO_LAGS), least.history, -1))
     return _excerpt(samples, _longest_affordable(samples, layouts) or least)
 
 
