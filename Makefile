@@ -30,6 +30,9 @@ endif
 SIM := .venv-sim$(SUFFIX)
 TEST := .venv-test$(SUFFIX)
 
+# The tests start hundreds of processes. Under PYTHONDONTWRITEBYTECODE each would compile the package.
+pytest = $(1)/bin/python -m compileall -q deepo_ros examples && $(1)/bin/python -m pytest $(PYTEST_FLAGS)
+
 .PHONY: sim test lint colcon versions clean
 
 sim: $(SIM)/ready
@@ -38,7 +41,7 @@ sim: $(SIM)/ready
 
 test: $(TEST)/ready
 	@echo "$(NOTICE)"
-	$(TEST)/bin/python -m pytest $(PYTEST_FLAGS)
+	$(call pytest,$(TEST))
 
 lint: .venv-lint/ready
 	.venv-lint/bin/ruff check .
@@ -52,8 +55,8 @@ colcon: .venv-colcon/ready
 	cd out/colcon && . install/local_setup.sh && install/deepo_ros/lib/deepo_ros/deepo sim --no-ros
 
 versions: .venv-oldest/ready .venv-newest/ready
-	.venv-oldest/bin/python -m pytest $(PYTEST_FLAGS)
-	.venv-newest/bin/python -m pytest $(PYTEST_FLAGS)
+	$(call pytest,.venv-oldest)
+	$(call pytest,.venv-newest)
 
 clean:
 	rm -rf .venv-* build dist out *.egg-info

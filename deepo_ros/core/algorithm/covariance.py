@@ -22,9 +22,9 @@ _FADED = 1e-12
 _UNDERFLOW = 1e-100
 
 
-def absorb(factor: Array, rows: Array) -> Array:
-    """Return the triangular factor of `factor` with `rows` below it."""
-    return dtpqrt(0, min(len(factor), 12), factor, rows)[0]
+def absorb(factor: Array, rows: Array, triangular: bool = False) -> Array:
+    """Return the triangular factor of `factor` with `rows` below it; sooner if they are too."""
+    return dtpqrt(len(rows) * triangular, min(len(factor), 12), factor, rows)[0]
 
 
 def triangle(rows: Array) -> Array:

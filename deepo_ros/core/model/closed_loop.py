@@ -98,9 +98,10 @@ class ClosedLoop:
         if self.P is None:
             return math.inf
         points = self.contour()
-        angles, peak = np.angle(points), int(self.sensitivity(points).argmax())
+        angles, values = np.angle(points), self.sensitivity(points)
+        peak = int(values.argmax())
         around = np.linspace(angles[max(peak - 1, 0)], angles[min(peak + 1, len(angles) - 1)], 9)
-        return float(self.sensitivity(np.r_[np.exp(1j * around), points[peak]]).max())
+        return float(max(values[peak], self.sensitivity(np.exp(1j * around[1:-1])).max()))
 
     def _response(self, points: Complex, forcing: Array | Complex) -> Complex:
         """Solve the plant's, the gain's and the integrators' equations together at each point."""

@@ -92,7 +92,7 @@ class NestedArx:
         total = newest.like(newest.factor)
         for block, count in self.blocks[-2::-1]:
             kept, age = self.forgetting**age, age + count
-            total.factor = absorb(total.factor, math.sqrt(kept) * block.factor)
+            total.factor = absorb(total.factor, math.sqrt(kept) * block.factor, triangular=True)
             total.weight += kept * block.weight
             total.weight_squared += kept * kept * block.weight_squared
         return total
@@ -199,7 +199,7 @@ class NestedArx:
 
     @cached_property
     def _factor(self) -> Array:
-        return absorb(self.data.factor, np.diag(self._ridge)[self._ridge > 0])
+        return absorb(self.data.factor, np.diag(self._ridge)[self._ridge > 0], triangular=True)
 
     @cached_property
     def _free_sizes(self) -> NDArray[np.intp]:
