@@ -10,10 +10,10 @@ def status(phase, cost=math.nan, initial_cost=4.0, advice=""):
     )
 
 
-def told(statuses):
+def told(statuses, has_initial_gain=True):
     """Report one status a second, and return the lines by their second. Warnings start with !."""
     lines, new = {}, []
-    console = Console(new.append, lambda text: new.append(f"! {text}"))
+    console = Console(new.append, lambda text: new.append(f"! {text}"), has_initial_gain)
     for now, each in enumerate(statuses):
         console.report(each, now)
         if new:
@@ -59,3 +59,8 @@ def test_an_unknown_or_unstable_initial_gain_gives_no_share():
 def test_control_that_resumes_is_told():
     steady = [status("learning", 1.0)] * 20
     assert list(told([*steady, None, *steady])) == [2, 23]
+
+
+def test_with_no_initial_gain_the_cost_is_compared_with_the_first_learnt_one():
+    (line,) = told([status("learning", 1.0)] * 3, has_initial_gain=False).values()
+    assert line.endswith("25% of the first learnt gain's")

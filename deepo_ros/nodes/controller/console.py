@@ -24,10 +24,14 @@ class Console:
     """Logs each change of phase that lasts, and progress at ever longer intervals.
 
     A phase that keeps returning waits as progress does, so a wavering one cannot flood the log.
+    With no initial gain, costs are compared with the first gain that was learnt.
     """
 
-    def __init__(self, inform: Callable[[str], object], warn: Callable[[str], object]) -> None:
+    def __init__(
+        self, inform: Callable[[str], object], warn: Callable[[str], object], has_initial_gain: bool
+    ) -> None:
         self._inform, self._warn = inform, warn
+        self._first = "the initial gain" if has_initial_gain else "the first learnt gain"
         self._phase, self._phase_since = "", 0.0
         self._told: Status | None = None
         self._told_at: dict[str, float] = {}
@@ -55,25 +59,25 @@ class Console:
 
     def _tell(self, status: Status, now: float) -> None:
         self._told, self._told_at[status.phase] = status, now
-        (self._warn if status.phase in _ALARMING else self._inform)(_line(status))
+        (self._warn if status.phase in _ALARMING else self._inform)(_line(status, self._first))
 
 
-def _line(status: Status) -> str:
+def _line(status: Status, first: str) -> str:
     sentences = [_PHASES.get(status.phase, status.phase.capitalize())]
     if status.advice:
         sentences[0] += f"{';' if ':' in sentences[0] else ':'} {status.advice.rstrip('.')}"
-    if status.phase not in ("warmup", *_ALARMING) and (cost := _cost(status)):
+    if status.phase not in ("warmup", *_ALARMING) and (cost := _cost(status, first)):
         sentences.append(f"After {status.samples_learnt:,} samples, {cost}")
     return ". ".join(sentences)
 
 
-def _cost(status: Status) -> str:
+def _cost(status: Status, first: str) -> str:
     if not math.isfinite(status.cost):
         return ""
     if share := _share(status):
         percent = f"{share:.0%}" if share > 0.1 else f"{share:.1%}"
-        return f"the predicted cost is {percent} of the initial gain's"
-    unstable = ", and the initial gain looks unstable" if math.isinf(status.initial_cost) else ""
+        return f"the predicted cost is {percent} of {first}'s"
+    unstable = f", and {first} looks unstable" if math.isinf(status.initial_cost) else ""
     return f"the predicted cost is {status.cost:.3g}{unstable}"
 
 

@@ -50,7 +50,8 @@ class ControllerNode(ManagedNode):
         self._notices = Notices(self.get_logger().warning)
         self._diagnostics = diagnostics.Diagnostics(self)
         self._gain = GainOutput(self)
-        self._console = Console(self.get_logger().info, self.get_logger().warning)
+        log, has_gain = self.get_logger(), self._values["initial_gain"] is not None
+        self._console = Console(log.info, log.warning, has_gain)
         lockstep = self._values["sample_period"] == 0
         self._command = CommandOutput(self, self._wiring.sinks, lockstep, self._notices)
         self._reference = ParameterMirror(self, "reference")
