@@ -6,7 +6,7 @@ import pytest
 from closed_loop import LAPLACIAN
 
 from deepo_ros.cli.main import main
-from deepo_ros.studies.benchmarks import soak, speed
+from deepo_ros.studies.benchmarks import memory, soak, speed
 from deepo_ros.studies.benchmarks.baselines import PeriodicRiccati
 from deepo_ros.studies.indirect import scipy_riccati
 
@@ -103,3 +103,9 @@ def test_a_short_soak_stays_on_the_batch_solution(forgetting):
 def test_a_soak_with_a_history_is_judged_on_the_true_plant():
     result = soak.soak(1000, 1.0, "auto")
     assert result.drift is None and result.gap < 0.01 and not result.non_finite
+
+
+def test_a_steady_leak_counts_as_growth_and_work_arrays_do_not():
+    work = 80 + 8.0 * (np.arange(100) % 7 == 6)
+    assert memory.growth_mb(list(work)) == 0
+    assert memory.growth_mb(list(work + np.linspace(0, 5, 100))) > memory.MOST_GROWTH_MB

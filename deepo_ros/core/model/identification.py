@@ -15,6 +15,8 @@ from deepo_ros.core.settings.values import Array
 # frequencies, and the learnt state leaves out most of its extra noise. Its standard errors are
 # larger, so it is used only while the guard has let the learner's gain through.
 _LONGER = 1.34
+# Adding rows makes several copies of them, which would set the peak memory of a long run.
+_ROWS_AT_ONCE = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +72,8 @@ def identify(
     data: NestedArx, rows: list[Array], search: Callable[[NestedArx], Identified]
 ) -> tuple[NestedArx, Identified]:
     """Add rows to the data, and return it with what `search` finds there."""
-    if rows:
-        data = data.extended(np.array(rows))
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        data = data.extended(np.array(rows[start : start + _ROWS_AT_ONCE]))
     found = search(data)
     # A copy, without the factors that were cached on the way.
     return replace(data), found

@@ -19,7 +19,7 @@ from deepo_ros.nodes.runtime.arrays import vector_message
 from deepo_ros.nodes.simulation.children import CONTROLLER_MODULE, child_node, parent_node
 from deepo_ros.sim.optimum import Optimum
 from deepo_ros.studies.benchmarks.history_flag import add_history, read_history
-from deepo_ros.studies.benchmarks.memory import MOST_GROWTH_MB, resident_mb
+from deepo_ros.studies.benchmarks.memory import MOST_GROWTH_MB, growth_mb, resident_mb
 from deepo_ros.studies.benchmarks.random_plant import stable_plant
 from deepo_ros.studies.benchmarks.ros_plant import LIMITS, RosPlant
 
@@ -27,7 +27,7 @@ RATE, N, M = 200, 12, 4
 
 _DROPPED, _MALFORMED = 0.02, 0.02
 _SAMPLES_PER_CHANGE, _SAMPLES_PER_SILENCE, _SILENT_SAMPLES = 50, 6000, 150
-_READINGS = 20
+_READINGS = 50
 _BAD_STATES = (np.ones(0), np.ones(N + 1), *(np.full(N, bad) for bad in (np.nan, np.inf, 1e308)))
 # Each is a change, and whether the node must accept it.
 _CHANGES: tuple[tuple[dict[str, Any], bool], ...] = (
@@ -102,13 +102,13 @@ def run(arguments: argparse.Namespace) -> int:
         resumed = Controller(**parameters)
 
     gap = Optimum.of(plant.A, plant.B).gap(resumed.gain)
-    counts, growth = faults.counts, max(memory) - memory[0]
+    counts, growth = faults.counts, growth_mb(memory)
     print(
         f"Samples: {counts['samples']}, of which {counts['dropped']} dropped and "
         f"{counts['malformed']} malformed; {resumed.status().samples_learnt} learnt\n"
         f"Parameter changes: {counts['changes']}, of which {counts['misjudged']} misjudged\n"
         f"Commands: {end.commands}, of which {end.non_finite} not finite\n"
-        f"Memory: {memory[0]:.1f} MB after {1 / _READINGS:.0%} of the run, "
+        f"Memory: up to {max(memory) - growth:.1f} MB in the first fifth of the run, "
         f"then at most {growth:.1f} MB more\n"
         f"Optimality gap of the saved gain: {gap:.1e}\n"
         f"Exit status of the node: {child.returncode}"

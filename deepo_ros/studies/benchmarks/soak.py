@@ -12,7 +12,7 @@ from deepo_ros.core.controller import Controller
 from deepo_ros.core.settings import values
 from deepo_ros.sim.optimum import Optimum
 from deepo_ros.studies.benchmarks.history_flag import add_history, read_history
-from deepo_ros.studies.benchmarks.memory import MOST_GROWTH_MB, resident_mb
+from deepo_ros.studies.benchmarks.memory import MOST_GROWTH_MB, growth_mb, resident_mb
 from deepo_ros.studies.benchmarks.random_plant import stable_plant
 from deepo_ros.studies.benchmarks.table import print_table
 
@@ -20,7 +20,6 @@ MOST_DRIFT = 1e-5
 
 _N, _M = 4, 2
 _BLOCK = 1000
-_READINGS = 20
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,7 @@ def soak(samples: int, forgetting: float, history: int | str = 0) -> Soak:
     sums, memory, non_finite = np.zeros((width, width)), [], 0
     u = controller.step(plant.state)
     blocks = samples // _BLOCK
-    for block in tqdm(range(blocks), f"forgetting {forgetting:g}", unit_scale=_BLOCK, leave=False):
+    for _ in tqdm(range(blocks), f"forgetting {forgetting:g}", unit_scale=_BLOCK, leave=False):
         rows = []
         for _ in range(_BLOCK):
             row = np.concatenate(([1.0], plant.state, u, plant.step(u)))
@@ -86,14 +85,13 @@ def soak(samples: int, forgetting: float, history: int | str = 0) -> Soak:
             rows.append(row)
         weights = forgetting ** np.arange(len(rows))[::-1]
         sums = forgetting ** len(rows) * sums + (np.transpose(rows) * weights) @ rows
-        if block % max(blocks // _READINGS, 1) == 0:
-            memory.append(resident_mb(os.getpid()))
+        memory.append(resident_mb(os.getpid()))
 
     AB = np.linalg.solve(sums[:-_N, :-_N], sums[:-_N, -_N:]).T.astype(float)
     batch = AB[:, 1 : 1 + _N], AB[:, 1 + _N :], np.eye(_N), np.eye(_M)
     least = lqr_cost(*batch, lqr_gain(*batch))
     return Soak(
-        growth_mb=max(memory) - memory[0],
+        growth_mb=growth_mb(memory),
         drift=None if history else abs(controller.status().learner_cost / least - 1),
         gap=Optimum.of(plant.A, plant.B).gap(controller.gain),
         non_finite=non_finite,
