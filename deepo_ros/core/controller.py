@@ -137,7 +137,8 @@ class Controller:
         elif adaptation.warm:
             self._probing.fade()
         if adaptation.experience.auto:
-            self._probing.shape(adaptation.experience.learner.data.weight * guard.finding.held_back)
+            finding, samples = guard.finding, adaptation.experience.learner.data.weight
+            self._probing.shape(samples * finding.held_back, finding.doubtful_frequency)
         self._gain_changes += guard.gain is not old
 
     def skip(self, missed: int = 0) -> None:

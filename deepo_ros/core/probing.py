@@ -1,5 +1,6 @@
 """Gaussian probing noise that may fade to a floor."""
 
+import cmath
 import math
 
 import numpy as np
@@ -11,9 +12,9 @@ from deepo_ros.core.settings.values import Array
 _STREAM = 0x70726F62
 # White noise has little of its power at the low frequencies where a loop works. With `history:
 # auto`, this share of the variance goes through a first-order filter.
-_SLOW_SHARE = 0.64
-# The filter's time constant, in samples. What holds a gain back for long is doubt about the lowest
-# frequencies, so it then grows with this share of the data, up to the longest.
+_FILTERED_SHARE = 0.64
+# The filter's time constant, in samples. While a gain is held back, the filter is centred on the
+# frequency in doubt, and narrows: the constant grows with this share of the data, to the longest.
 _SHORTEST, _LONGEST, _GROWTH = 10.0, 40.0, 0.02
 
 
@@ -24,7 +25,9 @@ class Probing:
         seed = settings.seed
         self._random = np.random.default_rng(None if seed is None else [seed, _STREAM])
         self._settings = settings
-        self._slow = np.zeros(settings.input_dim) if settings.history == "auto" else None
+        self._filtered = (
+            np.zeros(settings.input_dim, dtype=complex) if settings.history == "auto" else None
+        )
         self.set_faded(1.0)
         self.shape(0)
 
@@ -47,14 +50,20 @@ class Probing:
         if self._settings.probing_decay is not None:
             self.set_faded(self.faded * self._settings.probing_decay)
 
-    def shape(self, held_back: float) -> None:
-        """Shape the slow part for a gain that this many samples have not been enough to support."""
-        self._pole = 1 - 1 / min(max(_GROWTH * held_back, _SHORTEST), _LONGEST)
+    def shape(self, held_back: float, frequency: float = 0.0) -> None:
+        """Centre the filter on a frequency, in radians a sample, and keep its output's variance.
+
+        `held_back` is the number of samples that have not been enough to support a gain.
+        """
+        radius = 1 - 1 / min(max(_GROWTH * held_back, _SHORTEST), _LONGEST)
+        self._pole = pole = cmath.rect(radius, frequency)
+        variance = (1 / (1 - radius**2) + (1 / (1 - pole**2)).real) / 2
+        self._drive = math.sqrt(_FILTERED_SHARE / variance)
 
     def draw(self) -> Array:
         """Return the noise for one command."""
-        if self._slow is None:
+        if self._filtered is None:
             return self.level * self._random.standard_normal(len(self.level))
         white, drive = self._random.standard_normal((2, len(self.level)))
-        self._slow = self._pole * self._slow + math.sqrt(_SLOW_SHARE * (1 - self._pole**2)) * drive
-        return self.level * (self._slow + math.sqrt(1 - _SLOW_SHARE) * white)
+        self._filtered = self._pole * self._filtered + self._drive * drive
+        return self.level * (self._filtered.real + math.sqrt(1 - _FILTERED_SHARE) * white)

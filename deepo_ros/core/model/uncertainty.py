@@ -50,6 +50,14 @@ def robust_cost(loop: ClosedLoop, errors: float, radius: float = 1.0) -> float:
     return loop.cost * (1 + 2 * float(squares.dot(np.diff(np.abs(np.angle(points))))) / math.pi)
 
 
+def most_doubtful_frequency(loop: ClosedLoop) -> float:
+    """Return the frequency, in radians a sample, at which model error matters most to a loop."""
+    if loop.cost == math.inf:
+        return 0.0
+    points = loop.contour()
+    return float(abs(np.angle(points[_error_gains(loop, points)[0].argmax()])))
+
+
 def _error_gains(loop: ClosedLoop, points: Complex) -> tuple[Array, Array]:
     """Return the Frobenius norm and the Schatten 4-norm of the loop around one standard error."""
     fit, (signal, lag) = loop.model.fit, loop.model.layout.regressors

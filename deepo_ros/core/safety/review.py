@@ -15,6 +15,7 @@ from deepo_ros.core.model.closed_loop import ClosedLoop, Weights
 from deepo_ros.core.model.proposal import Proposal
 from deepo_ros.core.model.uncertainty import (
     is_robustly_stable,
+    most_doubtful_frequency,
     robust_cost,
     sure_growth,
     uncontrollable_state,
@@ -33,9 +34,11 @@ _CONTROLLABLE_MARGIN = 4.0
 _LEAST_TO_GIVE_UP = 12
 # The commands have no effect unless its chance of being an accident is below this.
 _ACCIDENT = 1e-3
-# A short model may have a bias that its standard errors do not show, so its margin is wider. It is
-# wider still when the commands' effect, in residual variances, is as faint as this, for sensor
-# noise then passes for white. The bias shrinks by about this factor with each lag.
+# A short model may have a bias that its standard errors do not show, as at a resonance that
+# friction damps. So its margin is wider, by a share that shrinks by this factor with each lag.
+_SHORTNESS_DECAY = 0.85
+# It is wider still when the commands' effect, in residual variances, is as faint as this, for
+# sensor noise then passes for white. That bias shrinks by about this factor with each lag.
 _FAINT, _BIAS_DECAY = 7.0, 0.7
 # That holds in full when this share of some measurement's variance cannot be predicted.
 _UNPREDICTABLE = 0.5
@@ -88,6 +91,7 @@ class Finding:
         gain: the gain to use from now on; the request's own if there is no change.
         arrived: `gain` costs about as little as the learner's.
         held_back: more data would let a much cheaper gain through.
+        doubtful_frequency: where it is most needed, in radians a sample; 0 if not `held_back`.
         settled: the learner's gain would save next to nothing over the one that was in use.
         growing: the gain that was in use is unstable beyond doubt.
         rescued: `gain` is only likely to slow that growth.
@@ -100,6 +104,7 @@ class Finding:
     hold: Hold = Hold.NONE
     arrived: bool = False
     held_back: bool = False
+    doubtful_frequency: float = 0.0
     settled: bool = False
     growing: bool = False
     rescued: bool = False
@@ -117,12 +122,12 @@ def review(request: Request) -> Finding:
 
 def _allowances(model: ArxModel, strength: float) -> tuple[float, float]:
     """Return factors on the margin and on a new gain's cost, for what standard errors miss."""
-    shortness = _BIAS_DECAY**model.layout.history
+    history = model.layout.history
     # Sensor noise on a signal that is well predicted colours the residuals, and so cannot hide.
     hidden = min(model.fit.unexplained(model.layout.n) / _UNPREDICTABLE, 1.0) ** 2
-    bias = shortness * hidden * _FAINT / strength
+    bias = _BIAS_DECAY**history * hidden * _FAINT / strength
     crowding = _SAMPLES_PER_REGRESSOR * len(model.fit.theta) / model.fit.dof
-    return math.sqrt(1 + shortness + bias + crowding**2), 1 + bias / 2
+    return math.sqrt(1 + _SHORTNESS_DECAY**history + bias + crowding**2), 1 + bias / 2
 
 
 class _Review:
@@ -162,7 +167,9 @@ class _Review:
             widening, doubt = _allowances(r.model, strength)
             loop, hold = self._improve(min(r.margin * widening, r.most_margin), doubt)
             goal = self._within_sensitivity[0]
-            finding = replace(finding, held_back=loop.cost > (1 + _NEAR) * goal.cost)
+            if loop.cost > (1 + _NEAR) * goal.cost:
+                frequency = most_doubtful_frequency(goal)
+                finding = replace(finding, held_back=True, doubtful_frequency=frequency)
         if loop is current and r.running_away:
             loop = self._rescue(1.0 if objection else growth)
             if unstable and hold not in (Hold.UNCONTROLLABLE, Hold.NO_EFFECT):
