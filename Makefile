@@ -1,7 +1,8 @@
 # Each target makes its own virtual environment, so a fresh machine needs only Python and make.
 PYTHON ?= python3
 OLDEST_PYTHON ?= python3.10
-PYTEST_FLAGS ?= -n 2
+# The node tests mostly wait, so three workers keep two cores busy.
+PYTEST_FLAGS ?= -n 3 --dist worksteal
 SIM_FLAGS ?=
 
 MESSAGES := diagnostic-msgs geometry-msgs nav-msgs sensor-msgs std-msgs std-srvs trajectory-msgs
