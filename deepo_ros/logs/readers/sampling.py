@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from deepo_ros.core.period import is_one_period, logged_tolerance
 from deepo_ros.core.settings.values import Array
 from deepo_ros.logs.log import LARGEST, Indices, Log, LogError
 from deepo_ros.logs.readers.alignment import align
@@ -123,7 +124,7 @@ def _period(intervals: Array, notes: list[str]) -> tuple[float, NDArray[np.bool_
         raise LogError("its stamps never advance")
     usual = np.sort(forward)[len(forward) // 2]
     jitter = 1.48 * np.median(np.abs(forward / usual - 1))
-    regular = (intervals > 0) & (np.abs(intervals / usual - 1) <= max(0.5, 3 * jitter) + 1e-6)
+    regular = (intervals > 0) & is_one_period(intervals / usual, logged_tolerance(jitter))
     period = float(intervals[regular].mean())
     if period > _SLOW:
         doubt = f"sample period is {period:g} s; if the times are not in seconds, give --time-unit"

@@ -6,10 +6,8 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from statistics import fmean
 
+from deepo_ros.core.period import TOLERANCE, is_one_period
 from deepo_ros.nodes.controller.stamps import StampCheck
-
-TOLERANCE = 0.4
-"""An interval is one period if it is within this fraction of one."""
 
 FEWEST_FOR_COMPLAINT = 20
 KEPT_INTERVALS = 63
@@ -61,7 +59,7 @@ class IntervalMeter:
 
     def means(self) -> tuple[float, float]:
         """Return the mean of the intervals that are near the usual one, and the mean of all."""
-        near = [each for each in self._intervals if abs(each / self.usual - 1) <= TOLERANCE]
+        near = [each for each in self._intervals if is_one_period(each / self.usual)]
         return fmean(near), fmean(self._intervals)
 
     def add(self, interval: float) -> None:
@@ -223,7 +221,7 @@ class SampleClock:
         """Tell whether `elapsed` is one period and how many it lost, and count the overruns."""
         periods = elapsed / self.period if self.period else 1.0
         missed = max(round(periods) - 1, 0)
-        on_time = abs(periods - 1) <= TOLERANCE and (self.period > 0 or self.lockstep)
+        on_time = is_one_period(periods) and (self.period > 0 or self.lockstep)
         if self._downsampling:
             self.overruns += min(missed, sample.overtaken)
             return on_time, missed

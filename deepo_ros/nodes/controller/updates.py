@@ -3,7 +3,8 @@
 from collections import deque
 from statistics import median_low
 
-from deepo_ros.nodes.controller.timing import FEWEST_FOR_COMPLAINT, KEPT_INTERVALS, TOLERANCE
+from deepo_ros.core.period import TOLERANCE
+from deepo_ros.nodes.controller.timing import FEWEST_FOR_COMPLAINT, KEPT_INTERVALS
 
 _REGULAR_SHARE = 0.8
 _STUCK_AFTER = 200
