@@ -1,6 +1,7 @@
 # Each target makes its own virtual environment, so a fresh machine needs only Python and make.
 PYTHON ?= python3
-OLDEST_PYTHON ?= python3.10
+# The variable makes pyenv, where it is in use, find a 3.10 that is not the selected version.
+OLDEST_PYTHON ?= PYENV_VERSION=3.10 python3.10
 # The node tests mostly wait, so three workers keep two cores busy.
 PYTEST_FLAGS ?= -n 3 --dist worksteal
 SIM_FLAGS ?=
