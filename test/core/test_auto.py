@@ -131,7 +131,7 @@ def test_integrators_references_angles_and_limits_work_together():
 
 
 @pytest.mark.parametrize(
-    ("strength", "memory"), [(60, {}), (5, {"forgetting": 0.998}), (5, {"window": 800})]
+    ("strength", "memory"), [(60, {}), (4, {"forgetting": 0.998}), (4, {"window": 800})]
 )
 def test_it_follows_a_plant_that_changes(strength, memory):
     motor, controller, _ = learnt(1000, **memory)
