@@ -1,5 +1,6 @@
 """The templates in config/, as rcl reads them, on plants like those that they describe."""
 
+import itertools
 import re
 from pathlib import Path
 
@@ -109,3 +110,26 @@ def test_the_base_template_drives_forward_when_it_leans_forward(rig):
     command = link.exchange(stamped(imu, 1))
     assert command.twist.linear.x == pytest.approx(0.25)
     assert command.header.frame_id == "base_link"
+
+
+def test_a_fallback_that_lasts_is_a_warning_after_a_line_of_information(rig):
+    controller = rig.controller(CONFIG / "joints.yaml", *NO_TIMEOUT, "-p", "learning:=false")
+    link = Link(rig, controller, ("joint_states", JointState), EFFORTS)
+
+    def line_under(shoulder, text):
+        def is_told():
+            assert controller.process.alive
+            state = JointState(
+                name=["shoulder", "elbow"], position=[shoulder, 0.0], velocity=[0.0, 0.0]
+            )
+            link.send(stamped(state, 1 + next(samples) / 100))
+            rig.spin(0.01)
+            lines = [line for line in controller.process.log.splitlines() if text in line]
+            return lines and lines[0]
+
+        return rig.until(is_told, text)
+
+    samples = itertools.count()
+    assert line_under(0.0, "Frozen").startswith("[INFO]")
+    assert line_under(0.6, "Fallback").startswith("[WARN]")
+    assert controller.state() == "active"

@@ -59,7 +59,11 @@ class Console:
 
     def _tell(self, status: Status, now: float) -> None:
         self._told, self._told_at[status.phase] = status, now
-        (self._warn if status.phase in _ALARMING else self._inform)(_line(status, self._first))
+        # rclpy knows a log call by its line, and raises if that line changes its severity.
+        if status.phase in _ALARMING:
+            self._warn(_line(status, self._first))
+        else:
+            self._inform(_line(status, self._first))
 
 
 def _line(status: Status, first: str) -> str:
