@@ -1,7 +1,9 @@
 """`Controller`: everything that the node does, less ROS."""
 
+import warnings
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +24,16 @@ from deepo_ros.workers import ChildProcess
 
 # The most lags that `history: auto` may choose. A slow plant that is sampled fast needs many.
 AUTO_LAGS = 60
+
+
+class Terms(NamedTuple):
+    """What made up the last command. `probing` is what the limits left of it."""
+
+    reference: Array
+    error: Array
+    command: Array
+    feedforward: Array
+    probing: Array
 
 
 class Controller:
@@ -58,7 +70,10 @@ class Controller:
         self._modelled, self._longest = _layouts(s, saved)
         self._regulator = Regulator(self._longest, s)
         self._probing = Probing(s)
-        self._schedule = Schedule(ChildProcess() if real_time else None)
+        self._child = ChildProcess() if real_time else None
+        self._schedule = Schedule(self._child)
+        self._preview, self._feedforward = s.reference[None], np.zeros(s.input_dim)
+        self._last = self._feedforward, self._feedforward
         self.reset()
         self.recapture()
         if saved is not None:
@@ -79,13 +94,30 @@ class Controller:
         gain.flags.writeable = False
         return gain
 
-    def step(self, x: Any) -> Array:
+    @property
+    def terms(self) -> Terms:
+        """The reference, error, command, feedforward and probing of the last `act`."""
+        (u, probing), error = self._last, self._regulator.error.copy()
+        return Terms(self._settings.reference, error, u, self._feedforward, probing)
+
+    def close(self) -> None:
+        """End the background work."""
+        if self._child:
+            self._child.close()
+
+    def __enter__(self) -> "Controller":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def step(self, x: Any, reference: Any = None, feedforward: Any = None) -> Array:
         """Return the command for the state x, and learn from the transition that x ends."""
-        u = self.act(x)
+        u = self.act(x, reference, feedforward)
         self.learn()
         return u
 
-    def act(self, x: Any) -> Array:
+    def act(self, x: Any, reference: Any = None, feedforward: Any = None) -> Array:
         """Return the command for the state x: finite, and within the limits.
 
         This is the quick half of `step`. Send the command, then call `learn`. A state of the
@@ -100,6 +132,7 @@ class Controller:
             regulator.lose_sample()
             self._pass_over()
             raise
+        self._follow(reference, feedforward)
         if self._to_capture:
             self._capture(x)
         if self._adaptation.follow(*regulator.measure(x)) and self._spike is not None:
@@ -112,7 +145,11 @@ class Controller:
         if spike is not None and not self._beyond:
             regulator.correct(0, -spike)
         probing = 0.0 if self._beyond else self._probing.draw()
-        u = regulator.command(self._in_use(), probing, self._beyond, self._adaptation.guard.calm)
+        s = self._settings
+        added = self._feedforward + s.reference_gain.dot(s.reference)
+        calm = self._adaptation.guard.calm
+        u = regulator.command(self._in_use(), probing, added, self._beyond, calm)
+        self._last = u.copy(), u - regulator.unprobed
         if spike is not None and self._beyond:
             regulator.correct(0, -spike)
         return u
@@ -178,6 +215,8 @@ class Controller:
     def configure(self, **changes: Any) -> None:
         """Change live parameters: all of them, or none and raise DeePOError."""
         self._settings = s = self._settings.changed(changes)
+        if "reference" in changes:
+            self._preview = s.reference[None]
         self._adaptation.guard.probation.move_origin(self._regulator.configure(s))
         self._probing.configure(s)
         self._adaptation.configure(s)
@@ -219,6 +258,20 @@ class Controller:
         if self._settings.checkpoint is None:
             raise CheckpointError("there is no file to save to: set the checkpoint parameter")
         checkpoint.write(self._settings.checkpoint, self.snapshot())
+
+    def _follow(self, reference: Any, feedforward: Any) -> None:
+        s = self._settings
+        self._preview = self._preview[len(self._preview) > 1 :]
+        try:
+            if reference is not None:
+                self._preview = read_samples("the reference", reference, s.state_dim).copy()
+            if feedforward is not None:
+                self._feedforward = read_sample("the feedforward", feedforward, s.input_dim).copy()
+        except SampleError as error:
+            warnings.warn(f"{error}; the last good one stays", RuntimeWarning, stacklevel=3)
+        if (self._preview[0] != s.reference).any():
+            self._settings = s = replace(s, reference=self._preview[0])
+            self._adaptation.guard.probation.move_origin(self._regulator.configure(s))
 
     def _capture(self, x: Array) -> None:
         reference = self._settings.reference.copy()

@@ -125,7 +125,9 @@ class Regulator:
         n = self._layout.n
         self.z[lag * n : (lag + 1) * n] += change
 
-    def command(self, gain: Array, probing: Array | float, fallback: bool, calm: bool) -> Array:
+    def command(
+        self, gain: Array, probing: Array | float, added: Array, fallback: bool, calm: bool
+    ) -> Array:
         """Return the command for the state last measured. `gain` may have any history.
 
         If it is new, `calm` says that the last gain was working, so there is no hurry.
@@ -134,12 +136,12 @@ class Regulator:
             self._switch(gain, fallback, calm)
         self._since_switch += 1
         K, s = self._K, self._settings
-        feedback = K.dot(self.z) + s.command_trim
+        feedback = K.dot(self.z) + s.command_trim + added
         if self._integrated:
             feedback += self._held
         if self._transfer.is_active:
             feedback += self._transfer.advance()
-        u = self._limited(feedback + probing)
+        u, self.unprobed = self._limited(feedback + probing), self._limited(feedback)
         if not is_usable(u):
             self.pause(s.command_trim)
             raise SampleError("the command for this state overflows: the loop has diverged")

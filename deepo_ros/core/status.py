@@ -59,6 +59,8 @@ class Status:
     history: int
     initial_cost: float
     peak_sensitivity: float
+    converged: bool = False
+    progress: float = math.nan
 
 
 def report(

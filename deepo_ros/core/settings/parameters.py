@@ -258,6 +258,11 @@ CONTROL_PARAMETERS = (
         "The set point: u = command_trim + K (x - reference) + probing.", default=0.0, live=True,
     ),
     Parameter(
+        "reference_gain", lambda v, s: values.matrix(v, s.input_dim, s.state_dim), "m x n matrix",
+        "The command gains this times the reference. It is 1 for servos that take positions.",
+        default=0.0,
+    ),
+    Parameter(
         "capture_reference", _state_indices, "list of indices, from 0",
         "States whose reference is taken from the first sample after activation, so that the "
         "robot holds the pose that it has.",

@@ -43,6 +43,7 @@ class Settings:
     command_rate_max: Array | None
     state_max: Array | None
     reference: Array
+    reference_gain: Array
     capture_reference: tuple[int, ...] | None
     command_trim: Array
     angle_states: tuple[int, ...] | None
