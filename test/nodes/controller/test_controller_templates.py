@@ -22,7 +22,7 @@ from deepo_ros.sim.plant import LinearPlant
 
 pytestmark = pytest.mark.ros
 
-CONFIG = Path(__file__).resolve().parents[2] / "config"
+CONFIG = Path(__file__).resolve().parents[3] / "config"
 EFFORTS = ("forward_command_controller/commands", Float64MultiArray)
 NO_TIMEOUT = ("-p", "state_timeout:=0")
 

@@ -14,7 +14,7 @@ from toy_plant import GAIN, LOCKSTEP
 
 pytestmark = pytest.mark.ros
 
-BASE = Path(__file__).resolve().parents[2] / "config" / "balancing_base.yaml"
+BASE = Path(__file__).resolve().parents[3] / "config" / "balancing_base.yaml"
 SAFE, SAFE_COUNT = -7.0, 10
 ELBOW = {
     "state.type": "sensor_msgs/msg/JointState",

@@ -28,7 +28,10 @@ def test_every_stop_is_heard_although_a_quarter_of_the_packets_are_lost(tmp_path
         ["timeout", "-k", "5", "180", *NAMESPACE, *script],
         capture_output=True,
         text=True,
-        env={**os.environ, "PYTHONPATH": f"{HERE.parent}{os.pathsep}{os.environ['PYTHONPATH']}"},
+        env={
+            **os.environ,
+            "PYTHONPATH": f"{HERE.parents[1]}{os.pathsep}{os.environ['PYTHONPATH']}",
+        },
     )
     if result.returncode == UNABLE:
         pytest.skip(f"this kernel cannot make a lossy link: {result.stderr.strip()}")
