@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from deepo_ros.messages.fields import ANGLES, Field, FieldError
-from deepo_ros.messages.schema import value_type
+from deepo_ros.messages.fields import Field, FieldError
+from deepo_ros.messages.schema import is_angle, value_type
 
 FLOAT32_MAX = 3.4e38
 """A little under the true limit, which the messages' own range checks round down."""
@@ -47,7 +47,7 @@ class Constant:
                 return _whole_number(self.text, kind)
             if kind == "boolean":
                 return _boolean(self.text)
-            return _real_number(self.text, kind, self.field.steps[-1].attribute in ANGLES)
+            return _real_number(self.text, kind, is_angle(message_type, self.field))
         except FieldError as error:
             raise FieldError(f"{self.field}: expected {error}, got {self.text!r}") from None
 
@@ -82,11 +82,11 @@ def _whole_number(text: str, kind: str) -> int | bytes:
     return bytes([int(number)]) if kind == "octet" else int(number)
 
 
-def _real_number(text: str, kind: str, is_angle: bool) -> float:
+def _real_number(text: str, kind: str, in_quaternion: bool) -> float:
     number = _number(text)
     if math.isinf(number) or (kind == "float" and abs(number) > FLOAT32_MAX):
         raise FieldError(f"nan, or a finite number that fits a {kind}")
-    if is_angle and math.isnan(number):
+    if in_quaternion and math.isnan(number):
         raise FieldError("a finite angle, since nan would spoil a whole quaternion")
     return number
 

@@ -7,13 +7,13 @@ import dataclasses
 import math
 import re
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from deepo_ros.core.errors import DeePOError
 
 ANGLES = ("roll", "pitch", "yaw")
-NAME_LISTS = ("name", "joint_names", "dof_names")
+NAME_LISTS = ("name", "joint_names", "dof_names", "interface_names", "interface_groups")
 """The fields in which messages list the names of their arrays' entries."""
 
 _STEP = re.compile(r"([A-Za-z][A-Za-z0-9_]*)(?:\[([^\[\]]*)\])?")
@@ -80,15 +80,23 @@ class Field:
                 _require_orientation(value)
             value = _attribute(value, step.attribute)
             if step.key is not None:
-                index = step.key if isinstance(step.key, int) else _position(step.key, parents)
+                key = step.key
+                index = key if isinstance(key, int) else _position(key, value, parents)
                 value = _entry(value, index, step.attribute)
         return value
 
 
 def stamp_of(message: Any) -> int:
-    """Return the stamp in a message's header, in nanoseconds; 0 if it has none."""
+    """Return a message's stamp in nanoseconds; 0 if it has none."""
     stamp = getattr(getattr(message, "header", None), "stamp", None)
-    return 0 if stamp is None else int(stamp.sec) * 1_000_000_000 + int(stamp.nanosec)
+    if stamp is None:
+        return 1000 * int(message.timestamp) if has_timestamp(message) else 0
+    return int(stamp.sec) * 1_000_000_000 + int(stamp.nanosec)
+
+
+def has_timestamp(message: Any) -> bool:
+    """Tell whether a message has PX4's microseconds. Another package's unit is not known."""
+    return hasattr(message, "timestamp") and type(message).__module__.startswith("px4_msgs.")
 
 
 def offered(fields: Iterable[str]) -> list[str]:
@@ -118,7 +126,10 @@ def _attribute(value: Any, name: str) -> Any:
     except AttributeError:
         fields = _fields_of(value)
     if name in fields:
-        return _angle(value, name)
+        return _angle(name, *(float(getattr(value, axis)) for axis in "xyzw"))
+    if name in ANGLES and getattr(value, "shape", None) == (4,):
+        w, x, y, z = value.tolist()
+        return _angle(name, x, y, z, w)
     if fields:
         raise FieldError(f"there is no field {name}; the fields are {', '.join(fields)}")
     advice = "; choose an entry first, with [index] or [name]" if _is_array(value) else ""
@@ -138,14 +149,22 @@ def _require_orientation(parent: Any) -> None:
         )
 
 
-def _position(name: str, parents: list[Any]) -> int:
+def _position(name: str, array: Any, parents: list[Any]) -> int:
+    names = _names(array, parents)
+    if name not in names:
+        raise NameNotListed(f"the message lists {', '.join(names) or 'no names'}")
+    return names.index(name)
+
+
+def _names(array: Any, parents: list[Any]) -> Sequence[str]:
+    """Return the nearest list of names around an array, or else its entries' own names."""
     for parent in reversed(parents):
         for attribute in NAME_LISTS:
             names = getattr(parent, attribute, None)
             if isinstance(names, (list, tuple)):
-                if name not in names:
-                    raise NameNotListed(f"the message lists {', '.join(names) or 'no names'}")
-                return names.index(name)
+                return names
+    if isinstance(array, list) and all(isinstance(getattr(e, "name", None), str) for e in array):
+        return [entry.name for entry in array]
     raise FieldError("the message has no list of names; give an index")
 
 
@@ -158,9 +177,8 @@ def _entry(array: Any, index: int, attribute: str) -> Any:
     return array[index]
 
 
-def _angle(quaternion: Any, name: str) -> float:
+def _angle(name: str, x: float, y: float, z: float, w: float) -> float:
     """Return a rotation about a fixed axis (REP 103). It is the same for q and for -q."""
-    x, y, z, w = (float(getattr(quaternion, axis)) for axis in "xyzw")
     norm = math.hypot(x, y, z, w)
     if not 1e-6 < norm < math.inf:
         raise FieldError(f"the quaternion ({x:g}, {y:g}, {z:g}, {w:g}) is not a rotation")
