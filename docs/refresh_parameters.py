@@ -5,14 +5,18 @@ from pathlib import Path
 
 from deepo_ros.core.settings.parameters import CONTROL_PARAMETERS
 from deepo_ros.core.settings.table import Parameter
-from deepo_ros.nodes.controller.parameters import (
-    NODE_PARAMETERS,
-    sink_parameters,
-    source_parameters,
-)
+from deepo_ros.nodes.controller.parameters import NODE_PARAMETERS
+from deepo_ros.nodes.controller.port_parameters import PORT_ROWS
 from deepo_ros.sim.parameters import PLANT_PARAMETERS, SHARED
 
 PAGE = Path(__file__).with_name("parameters.md")
+
+_STAND_INS = {
+    "state_sources": "SOURCE",
+    "command_sinks": "SINK",
+    "reference_sources": "REFERENCE",
+    "feedforward_sources": "FEEDFORWARD",
+}
 
 _TEMPLATE = """\
 # Parameters
@@ -53,7 +57,8 @@ values, the h + d past commands, and the integrators. Past values come newest fi
 
 ## Topics and fields
 
-`SOURCE` stands for each name in `state_sources`, and `SINK` for each in `command_sinks`.
+`SOURCE` stands for each name in `state_sources`, `SINK` for each in `command_sinks`, `REFERENCE`
+for each in `reference_sources`, and `FEEDFORWARD` for each in `feedforward_sources`.
 [node.md](node.md#signals) has the syntax of field paths and constants.
 
 {ports}
@@ -72,7 +77,7 @@ def page() -> str:
     return _TEMPLATE.format(
         control=_table(CONTROL_PARAMETERS),
         node=_table(NODE_PARAMETERS),
-        ports=_table([*source_parameters("SOURCE"), *sink_parameters("SINK")]),
+        ports=_table(row for key, rows in PORT_ROWS.items() for row in rows(_STAND_INS[key])),
         shared=", ".join(f"`{name}`" for name in SHARED),
         plant=_table(row for row in PLANT_PARAMETERS if row.name not in SHARED),
     )

@@ -44,6 +44,8 @@ class Diagnostics:
         problems = [*warnings, status.advice] if status.advice else [*warnings]
         level = _LEVELS.get(loop.mode, DiagnosticStatus.WARN if problems else DiagnosticStatus.OK)
         summary = status.phase if loop.mode is Mode.CONTROLLING else loop.mode.value
+        if loop.stop_reason:
+            level, summary = DiagnosticStatus.ERROR, f"stopped: {loop.stop_reason}"
         self._publish(level, "; ".join([summary, *problems]), values)
 
     def _publish(self, level: Any, message: str, values: dict[str, Any]) -> None:

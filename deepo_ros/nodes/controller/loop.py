@@ -7,8 +7,12 @@ from typing import Protocol
 
 import numpy as np
 
-from deepo_ros.core.controller import Controller
+from deepo_ros.core.controller import Controller, Terms
 from deepo_ros.core.settings.values import Array
+from deepo_ros.nodes.controller.reference.stream import checked
+from deepo_ros.nodes.controller.reference.targets import Targets
+from deepo_ros.nodes.controller.safe_command import HOLD, SafeCommand
+from deepo_ros.nodes.controller.state_stop import StateStop
 from deepo_ros.nodes.controller.timing import Interval, Sample, SampleClock
 
 
@@ -61,16 +65,43 @@ class StepTimes:
 
 
 class ControlLoop:
-    """Drives a Controller from samples, and sends its commands to `output`. Needs no ROS."""
+    """Drives a Controller from samples, and sends its commands to `output`. Needs no ROS.
 
-    def __init__(self, controller: Controller, sample_period: float | None, output: Output) -> None:
+    Attributes:
+        terms: of the last command since the activation, if there has been one.
+        stop_reason: why `stop` wants control to end; empty again at the next activation.
+    """
+
+    def __init__(
+        self,
+        controller: Controller,
+        sample_period: float | None,
+        output: Output,
+        targets: Targets,
+        stop: StateStop,
+    ) -> None:
         self.controller = controller
         self.clock = SampleClock(sample_period)
         self.mode = Mode.INACTIVE
         self.answered_at = self.last_step_time = 0.0
-        self._output = output
+        self.terms: Terms | None = None
+        self.stop_reason = ""
+        self._output, self._targets, self._stop = output, targets, stop
         self._command = np.zeros(controller.settings.input_dim)
+        self._reference = targets.set_point
+        # What the plant has had since an interruption, with nan where that is not known.
+        self._applied: Array | None = None
+        self._applied_is_held = False
         self._times = StepTimes()
+
+    def activate(self) -> None:
+        """Answer the samples from now on."""
+        self.mode, self.terms, self.stop_reason = Mode.WAITING, None, ""
+        self.controller.recapture()
+        self._stop.restart()
+        if self._applied_is_held:
+            # Another controller may have moved the robot since.
+            self._applied = np.full_like(self._command, np.nan)
 
     def answer(self, sample: Sample) -> bool:
         """Answer a sample if it is new and due, and return whether it was; or raise SampleError."""
@@ -83,28 +114,67 @@ class ControlLoop:
                 self._output.send(self._command, sample.stamp)
             return False
         start = time.perf_counter()
+        if self.mode is not Mode.CONTROLLING:
+            self._take_over(sample.state)
         if interval is Interval.RESET:
             self.controller.pause(self._command)
+            self._targets.restart()
         elif interval is Interval.IRREGULAR:
             self.controller.skip(missed)
-        self._command = self.controller.act(sample.state)
+        period = self.clock.spacing / 1e9
+        self._command = self._act(sample, period)
         self.mode, self.answered_at = Mode.CONTROLLING, time.monotonic()
         self._output.send(self._command, sample.stamp)
+        self.terms = terms = self.controller.terms
+        period = 0.0 if self.clock.lockstep else period
+        self.stop_reason = self._stop.judge(terms.error, terms.reference, sample.readings, period)
         sent = time.perf_counter()
-        self.controller.learn()
+        if not self.stop_reason:
+            self.controller.learn()
         end = time.perf_counter()
         self.last_step_time = end - start
         self._times.add(update=end - sent, step=self.last_step_time)
         return True
 
-    def interrupt(self, safe_command: Array, mode: Mode) -> None:
+    def interrupt(self, safe_command: SafeCommand, mode: Mode) -> None:
         """Send the safe command. Control starts afresh, from that command, at the next sample."""
-        self._output.send_safe(safe_command)
-        self.mode, self._command = mode, safe_command
-        self.controller.pause(safe_command)
+        command = None if isinstance(safe_command, str) else safe_command
+        self._applied_is_held = command is None and safe_command == HOLD
+        if self._applied_is_held and self.terms:
+            command = self.terms.command - self.terms.probing
+        if command is not None:
+            self._output.send_safe(command)
+        self._applied = np.full_like(self._command, np.nan) if command is None else command
+        self.mode = mode
         self.clock.interrupt()
+        self._targets.stop()
 
     def take_times(self) -> StepTimes:
         """Return the times of the steps since the last call."""
         times, self._times = self._times, StepTimes()
         return times
+
+    def _take_over(self, state: list[float]) -> None:
+        """Prepare for the first command after an activation or an interruption."""
+        settings = self.controller.settings
+        # An unknown command is taken to be the one that keeps the robot as it is. A rate limit
+        # that started from 0 would pull a servo there.
+        steady = settings.command_trim + settings.reference_gain.dot(checked(state))
+        if self._applied is not None:
+            self._command = np.where(np.isnan(self._applied), steady, self._applied)
+            self.controller.pause(self._command)
+        elif settings.reference_gain.any():
+            self.controller.pause(steady)
+        if self.mode is Mode.WAITING and settings.capture_reference:
+            self._targets.capture(state, settings.capture_reference)
+
+    def _act(self, sample: Sample, period: float) -> Array:
+        now = sample.arrival / 1e9
+        reference = self._targets.reference(now, self.clock.elapsed / 1e9, period)
+        command = self.controller.act(
+            sample.state,
+            reference=None if reference is self._reference else reference,
+            feedforward=self._targets.feedforward(now),
+        )
+        self._reference = reference
+        return command

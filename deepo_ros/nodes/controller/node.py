@@ -5,27 +5,30 @@ from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.task import Future
-from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
 from deepo_ros.core.controller import Controller
-from deepo_ros.core.errors import CheckpointError, ParameterError, SampleError
+from deepo_ros.core.errors import CheckpointError, SampleError
 from deepo_ros.core.settings.table import read_table
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import named
 from deepo_ros.nodes.controller import diagnostics
+from deepo_ros.nodes.controller.cautions import safe_command_cautions, trajectory_cautions
 from deepo_ros.nodes.controller.console import Console
 from deepo_ros.nodes.controller.loop import ControlLoop, Mode, StepTimes
-from deepo_ros.nodes.controller.outputs import CommandOutput, GainOutput
+from deepo_ros.nodes.controller.outputs import CommandOutput, GainOutput, TermsOutput
 from deepo_ros.nodes.controller.parameters import control_part, controller_table, foreign_names
+from deepo_ros.nodes.controller.reference.inputs import ReferenceInputs
+from deepo_ros.nodes.controller.reference.stream import checked
+from deepo_ros.nodes.controller.reference.targets import Targets
 from deepo_ros.nodes.controller.saver import Saver
 from deepo_ros.nodes.controller.sources import StateSources
+from deepo_ros.nodes.controller.state_stop import StateStop
 from deepo_ros.nodes.controller.timing import Sample, SampleClock
 from deepo_ros.nodes.controller.wiring import Wiring
 from deepo_ros.nodes.runtime import ros_parameters
 from deepo_ros.nodes.runtime.executor import steady_timer
 from deepo_ros.nodes.runtime.lifecycle import ManagedNode
-from deepo_ros.nodes.runtime.mirror import ParameterMirror
 from deepo_ros.nodes.runtime.notices import Notices
 
 _UNCONFIGURED = "the node is not configured"
@@ -44,7 +47,7 @@ class ControllerNode(ManagedNode):
             self._table = controller_table(self._given)
         self._values = ros_parameters.declare(self, self._table, self._given)
         with named(self.get_fully_qualified_name()):
-            self._wiring = Wiring.read(self._values)
+            self._wiring = wiring = Wiring.read(self._values)
         ros_parameters.on_change(self, self._table, self._change)
 
         self._notices = Notices(self.get_logger().warning)
@@ -54,8 +57,13 @@ class ControllerNode(ManagedNode):
         self._console = Console(log.info, log.warning, has_gain)
         lockstep = self._values["sample_period"] == 0
         self._command = CommandOutput(self, self._wiring.sinks, lockstep, self._notices)
-        self._reference = ParameterMirror(self, "reference")
-        self.create_subscription(Float64MultiArray, "~/reference", self._on_reference, 1)
+        n, m = self._values["state_dim"], self._values["input_dim"]
+        self._terms = TermsOutput(self, n, m)
+        self._stop = StateStop(wiring.sources, self._values["angle_states"] or ())
+        self._stop.set_limits(self._values["state_stop"])
+        self._targets = Targets(self._values["reference"], m, wiring.feeds, self._notices.warn)
+        # Callbacks that are ready together run in this order, so a reference precedes its state.
+        self._inputs = ReferenceInputs(self, wiring, self._targets, self._notices, self._obstacle)
         self._sources = StateSources(
             self, self._wiring.sources, lockstep, self._notices, self._on_sample
         )
@@ -69,6 +77,8 @@ class ControllerNode(ManagedNode):
             steady_timer(self, self._values["checkpoint_period"], self._save_progress)
         self._watchdog = steady_timer(self, _LONGEST_WATCH, self._watch)
         self._set_timeout(self._values["state_timeout"])
+        for caution in (*safe_command_cautions(wiring, self._values), *trajectory_cautions(wiring)):
+            log.warning(caution)
         if self._values["autostart"]:
             self.start()
 
@@ -76,9 +86,10 @@ class ControllerNode(ManagedNode):
         controller = Controller(
             signals=self._wiring.signals,
             real_time=self._values["sample_period"] != 0,
-            **control_part(self._given),
+            **control_part(self._given) | {"reference": self._targets.set_point},
         )
-        self._loop = ControlLoop(controller, self._values["sample_period"], self._command)
+        period = self._values["sample_period"]
+        self._loop = ControlLoop(controller, period, self._command, self._targets, self._stop)
         self._saver = Saver(controller)
         self._gain.show(controller.gain)
         if learnt := controller.status().samples_learnt:
@@ -86,8 +97,7 @@ class ControllerNode(ManagedNode):
 
     def activate(self) -> None:
         if self._loop:
-            self._loop.mode = Mode.WAITING
-            self._loop.controller.recapture()
+            self._loop.activate()
             sources = ", ".join(port.topic for port in self._wiring.sources)
             sinks = ", ".join(sink.port.topic for sink in self._wiring.sinks)
             self.get_logger().info(f"Active: from {sources} to {sinks}")
@@ -99,6 +109,8 @@ class ControllerNode(ManagedNode):
     def clean_up(self) -> None:
         if self._saver:
             self._saver.finish()
+        if self._loop:
+            self._loop.controller.close()
         self._loop = self._saver = None
 
     def close(self, failed: bool) -> None:
@@ -122,41 +134,56 @@ class ControllerNode(ManagedNode):
             return
         may_capture = loop.mode is Mode.WAITING and loop.controller.settings.capture_reference
         try:
-            if loop.answer(sample):
-                self._sources.count_answer()
+            answered = loop.answer(sample)
         except SampleError as error:
+            answered = False
             self._notices.warn(f"Refused a state: {error}")
+        if loop.stop_reason:
+            self.trigger_deactivate()
+            self.get_logger().error(f"Stopped: {loop.stop_reason}. Activate the node to go on")
         self._gain.show(loop.controller.gain)
-        if may_capture and loop.mode is Mode.CONTROLLING:
-            self._given["reference"] = reference = loop.controller.settings.reference.tolist()
-            self._reference.show(reference)
+        if answered and loop.terms:
+            self._sources.count_answer()
+            self._terms.show(loop.terms)
+        if answered and may_capture:
+            reference = self._targets.set_point.tolist()
+            self._inputs.mirror.show(reference)
             self.get_logger().info(f"Captured the reference {[round(r, 4) for r in reference]}")
 
-    def _on_reference(self, message: Float64MultiArray) -> None:
-        try:
-            self._apply({"reference": list(message.data)})
-            self._reference.show(self._given["reference"])
-        except ParameterError as error:
-            self._notices.warn(f"Refused a message on ~/{error}")
+    def _obstacle(self) -> str:
+        """Say why a trajectory cannot be followed now; or return nothing."""
+        if self._loop is None or self._loop.mode is Mode.INACTIVE:
+            return "the node is not active"
+        return "no state is coming" if self._loop.mode is Mode.SILENCE else ""
 
     def _change(self, changes: dict[str, Any]) -> None:
-        if self._reference.is_writing:
+        if self._inputs.mirror.is_writing:
             return
         values = read_table(self._table, {**self._given, **changes})
-        self._apply(changes)
-        if "reference" in changes:
-            self._reference.forget()
+        self._wiring.check_safe_command(values["safe_command"])
+        with named("reference", SampleError):
+            checked(values["reference"])
+        self._configure(changes)
+        self._given.update(changes)
         self._values = values
+        self._stop.set_limits(values["state_stop"])
+        if "reference" in changes:
+            self._targets.set(values["reference"])
+            self._inputs.mirror.forget()
+        if "safe_command" in changes:
+            for caution in safe_command_cautions(self._wiring, values):
+                self.get_logger().warning(caution)
         if values["state_timeout"] != self._sources.timeout:
             self._set_timeout(values["state_timeout"])
 
-    def _apply(self, changes: dict[str, Any]) -> None:
+    def _configure(self, changes: dict[str, Any]) -> None:
+        """Pass changes on to the controller. The reference reaches it with the next sample."""
+        changes = {key: value for key, value in control_part(changes).items() if key != "reference"}
         if self._loop is None:
-            Settings.read(control_part(self._given)).changed(control_part(changes))
-        else:
-            self._loop.controller.configure(**control_part(changes))
+            Settings.read(control_part(self._given)).changed(changes)
+        elif changes:
+            self._loop.controller.configure(**changes)
             self._gain.show(self._loop.controller.gain)
-        self._given.update(changes)
 
     def _on_reset(self, request: Any, response: Any) -> Any:
         response.success, response.message = False, _UNCONFIGURED
@@ -211,6 +238,7 @@ class ControllerNode(ManagedNode):
             return
         status, times = loop.controller.status(), loop.take_times()
         self._sources.check()
+        self._inputs.check()
         self._command.check()
         if loop.mode is Mode.CONTROLLING:
             self._check_timing(loop.clock, times, probing=status.probing_std > 0)

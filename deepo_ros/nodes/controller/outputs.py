@@ -1,16 +1,19 @@
-"""The controller's publishers of commands and of the gain."""
+"""The controller's publishers of commands, of the gain and of its state."""
 
 import time
+from array import array
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import chain
 
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
+from deepo_ros.core.controller import Terms
 from deepo_ros.core.settings.values import Array
 from deepo_ros.messages.schema import type_name
 from deepo_ros.nodes.controller.wiring import Sink
@@ -45,13 +48,13 @@ class _SinkOutput:
         header = self._writer.header
         if header is not None and sink.frame_id:
             header.frame_id = sink.frame_id
-        self._header = header if sink.stamped else None
+        self._stamped = sink.stamped and self._writer.has_stamp
         # Not a lifecycle publisher: that would drop the safe command on the way out of `active`.
         self.publisher = node.create_publisher(sink.port.message_type, sink.port.topic, _DEPTH)
 
     def send(self, values: list[float], number: int | None) -> None:
-        if self._header is not None:
-            self._header.stamp = self._clock.now().to_msg()
+        if self._stamped:
+            self._writer.stamp(self._clock.now().nanoseconds)
         message = self._writer.write(values)
         if number is not None and self.sink.port.whole_array and not self.sink.constants:
             label_array(message, number)
@@ -149,3 +152,25 @@ class GainOutput:
         if gain is not self._published:
             self._published = gain
             self._publisher.publish(matrix_message(gain))
+
+
+class TermsOutput:
+    """Publishes what made up each command, one part after another, while someone listens."""
+
+    def __init__(self, node: Node, state_dim: int, input_dim: int) -> None:
+        self._publisher = node.create_publisher(Float64MultiArray, "~/controller_state", _DEPTH)
+        self._sizes = {
+            **dict.fromkeys(["reference", "error"], state_dim),
+            **dict.fromkeys(["command", "feedforward", "probing"], input_dim),
+        }
+        self._message = Float64MultiArray()
+        self._message.layout.dim = [
+            MultiArrayDimension(label=label, size=size, stride=size)
+            for label, size in self._sizes.items()
+        ]
+
+    def show(self, terms: Terms) -> None:
+        if self._publisher.get_subscription_count():
+            parts = (getattr(terms, label).tolist() for label in self._sizes)
+            self._message.data = array("d", chain.from_iterable(parts))
+            self._publisher.publish(self._message)

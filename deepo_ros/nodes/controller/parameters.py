@@ -2,7 +2,6 @@
 
 import difflib
 import re
-import reprlib
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -10,35 +9,15 @@ from deepo_ros.core.errors import ParameterError
 from deepo_ros.core.settings import values
 from deepo_ros.core.settings.parameters import CONTROL_PARAMETERS
 from deepo_ros.core.settings.table import Parameter, read_table
-from deepo_ros.core.settings.values import named
-from deepo_ros.messages.constants import Constant
-from deepo_ros.messages.fields import Field, FieldError
+from deepo_ros.core.settings.values import Array, named
+from deepo_ros.nodes.controller.port_parameters import COMMAND, LONGEST_TIME, PORT_LISTS, PORT_ROWS
+from deepo_ros.nodes.controller.safe_command import read_safe_command
 
-ARRAY_TYPE = "std_msgs/msg/Float64MultiArray"
-COMMAND = "command"
-
-_NAME = r"[A-Za-z_][A-Za-z0-9_]*"
-_TOPIC = re.compile(rf"(~?/)?{_NAME}(/{_NAME})*")
-_LONGEST = 1e6
-_STAMPS = ("now", "zero")
 _NEAR_MISS = 0.75
 
 
-def _text(value: Any, _: Any = None) -> str:
-    if not isinstance(value, str):
-        raise ParameterError(
-            f"expected text, got {reprlib.repr(value)}; put it in quotes, since ROS reads a "
-            "bare y, n, on or off as true or false"
-        )
-    return value.strip()
-
-
-def _texts(value: Any) -> tuple[str, ...]:
-    return tuple(map(_text, value if isinstance(value, (list, tuple)) else [value]))
-
-
 def _seconds(value: Any, _: Any) -> float:
-    return values.number(value, low=0, high=_LONGEST)
+    return values.number(value, low=0, high=LONGEST_TIME)
 
 
 def _state_timeout(value: Any, s: Any) -> float:
@@ -51,69 +30,26 @@ def _state_timeout(value: Any, s: Any) -> float:
     return timeout
 
 
-def _port_names(value: Any, _: Any) -> tuple[str, ...]:
-    names = _texts(value)
-    for name in names:
-        if not re.fullmatch(_NAME, name):
-            raise ParameterError(
-                f"{name!r} cannot be a name here; use letters, digits and underscores, and give "
-                "its topic as NAME.topic"
-            )
-    if not names or len(set(names)) < len(names):
-        raise ParameterError(f"expected one or more different names, got {list(names)}")
-    return names
+def _state_stop(value: Any, s: Any) -> Array:
+    limits = values.vector(value, s.state_dim, low=0, infinite=True)
+    if not limits.all():
+        raise ParameterError("must be above 0; inf leaves a state unlimited")
+    return limits
 
-
-def _sink_names(value: Any, s: Any) -> tuple[str, ...]:
-    names = _port_names(value, s)
-    for name in names:
-        if name in s.state_sources:
-            raise ParameterError(f"{name} is in state_sources too; give each a name of its own")
-    return names
-
-
-def _topic(value: Any, _: Any) -> str:
-    topic = _text(value)
-    if not _TOPIC.fullmatch(topic):
-        raise ParameterError(
-            f"{topic!r} is not a topic name: letters, digits and underscores between slashes"
-        )
-    return topic
-
-
-def _fields(value: Any, _: Any) -> tuple[Field, ...]:
-    try:
-        return tuple(map(Field.parse, _texts(value)))
-    except FieldError as error:
-        raise ParameterError(str(error)) from None
-
-
-def _constants(value: Any, _: Any) -> tuple[Constant, ...]:
-    try:
-        return tuple(map(Constant.parse, _texts(value)))
-    except FieldError as error:
-        raise ParameterError(str(error)) from None
-
-
-_PORT_LISTS = (
-    Parameter(
-        "state_sources", _port_names, "list of names",
-        "The sources whose fields, in this order, make up the state. The first clocks the loop.",
-        default=["state"],
-    ),
-    Parameter(
-        "command_sinks", _sink_names, "list of names",
-        "The sinks to whose fields, in this order, the commands are dealt out.",
-        default=[COMMAND],
-    ),
-)  # fmt: skip
 
 NODE_PARAMETERS = (
     Parameter(
-        "safe_command", lambda v, s: values.vector(v, s.input_dim), "per input",
-        "Sent to every sink on silence, deactivation, error and exit. The command limits do not "
-        "apply to it.",
+        "safe_command", lambda v, s: read_safe_command(v, s.input_dim),
+        "per input, nan too; or hold, or silent",
+        "Sent to every sink on silence, a stop, deactivation, error and exit. The command limits "
+        "do not apply to it. hold repeats the last command without its probing, which is right "
+        "for positions and wrong for speeds. silent sends nothing.",
         default=0.0, live=True,
+    ),
+    Parameter(
+        "state_stop", _state_stop, "per state, above 0; inf for no limit",
+        "An error that stays larger than this sends the safe command and deactivates the node.",
+        live=True,
     ),
     Parameter(
         "sample_period", _seconds, "seconds, at least 0",
@@ -136,46 +72,11 @@ NODE_PARAMETERS = (
         "Configure and activate at start. false leaves both to a lifecycle manager.",
         default=True,
     ),
-    *_PORT_LISTS,
+    *PORT_LISTS,
 )  # fmt: skip
 
 
-def source_parameters(name: str) -> tuple[Parameter, ...]:
-    """Return the rows that say where one source of the state is."""
-    return _port_parameters(name, "that this part of the state is read from")
-
-
-def sink_parameters(name: str) -> tuple[Parameter, ...]:
-    """Return the rows that say where one part of the command goes, and in what message."""
-    return (
-        *_port_parameters(name, "that this part of the command is published on"),
-        Parameter(
-            f"{name}.constants", _constants, "list of path=value",
-            "Fixed values for other fields: numbers, nan, true, false or text.",
-        ),
-        Parameter(
-            f"{name}.stamp", lambda v, s: values.choice(v, _STAMPS), " or ".join(_STAMPS),
-            "The stamp in the header, if there is one: the node's time, or 0.", default="now",
-        ),
-        Parameter(f"{name}.frame_id", _text, "text", "The frame in the header, if there is one."),
-    )  # fmt: skip
-
-
-def _port_parameters(name: str, role: str) -> tuple[Parameter, ...]:
-    return (
-        Parameter(f"{name}.topic", _topic, "topic name", f"The topic {role}.", default=name),
-        Parameter(
-            f"{name}.type", _text, "any installed message type", "The type of its messages.",
-            default=ARRAY_TYPE,
-        ),
-        Parameter(
-            f"{name}.fields", _fields, "list of field paths",
-            "One field for each signal. Unset, the signals are all of the message's data.",
-        ),
-    )  # fmt: skip
-
-
-_PORT_KEYS = {row.name.partition(".")[2] for row in sink_parameters(COMMAND)}
+_PORT_KEYS = {row.name.partition(".")[2] for rows in PORT_ROWS.values() for row in rows(COMMAND)}
 
 
 def controller_table(given: Mapping[str, Any]) -> tuple[Parameter, ...]:
@@ -184,12 +85,12 @@ def controller_table(given: Mapping[str, Any]) -> tuple[Parameter, ...]:
     for name in given:
         group, _, key = name.partition(".")
         if key in _PORT_KEYS and not any(group in names for names in lists.values()):
-            sources, sinks = (", ".join(names) for names in lists.values())
+            listed = [
+                f"{key}, which lists {', '.join(each)}" for key, each in lists.items() if each
+            ]
+            unset = "".join(f"; {key} is unset" for key, each in lists.items() if not each)
             with named(name):
-                raise ParameterError(
-                    f"{group} is not in state_sources, which lists {sources}, nor in "
-                    f"command_sinks, which lists {sinks}"
-                )
+                raise ParameterError(f"{group} is not in {', nor in '.join(listed)}{unset}")
     return _rows(lists)
 
 
@@ -200,7 +101,7 @@ def foreign_names(given: Mapping[str, Any]) -> list[str]:
     """
     lists = _port_lists(given)
     ours = [row.name for row in _rows(lists)]
-    ports = {COMMAND, "state", *lists["state_sources"], *lists["command_sinks"]}
+    ports = {COMMAND, "state", *(name for names in lists.values() for name in names)}
     return [
         name
         for name in given
@@ -209,13 +110,13 @@ def foreign_names(given: Mapping[str, Any]) -> list[str]:
 
 
 def _port_lists(given: Mapping[str, Any]) -> dict[str, tuple[str, ...]]:
-    return read_table(_PORT_LISTS, {row.name: given.get(row.name) for row in _PORT_LISTS})
+    lists = read_table(PORT_LISTS, {row.name: given.get(row.name) for row in PORT_LISTS})
+    return {key: names or () for key, names in lists.items()}
 
 
 def _rows(lists: Mapping[str, tuple[str, ...]]) -> tuple[Parameter, ...]:
-    sources = [row for name in lists["state_sources"] for row in source_parameters(name)]
-    sinks = [row for name in lists["command_sinks"] for row in sink_parameters(name)]
-    return (*CONTROL_PARAMETERS, *NODE_PARAMETERS, *sources, *sinks)
+    ports = [row for key, names in lists.items() for name in names for row in PORT_ROWS[key](name)]
+    return (*CONTROL_PARAMETERS, *NODE_PARAMETERS, *ports)
 
 
 def _is_near(name: str, names: Collection[str]) -> bool:

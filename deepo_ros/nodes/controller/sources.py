@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from rclpy.clock import Clock
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
@@ -22,6 +23,11 @@ from deepo_ros.nodes.runtime.notices import Notices
 _QUEUE = QoSProfile(depth=32, reliability=ReliabilityPolicy.BEST_EFFORT)
 _QUIET_AFTER = 2.0
 _LATE_INTERVALS = 2.5
+
+
+def node_time(clock: Clock) -> int:
+    """Return the time in nanoseconds. Simulated time is 0 until /clock is heard."""
+    return clock.now().nanoseconds or time.monotonic_ns()
 
 
 class Source:
@@ -51,25 +57,30 @@ class Source:
         self.heard_at = time.monotonic()
         self.overtaken = 0
         self.refused = 0
+        self.readings = 0
 
     def lag(self, now: float) -> float:
         """Return the age of the values if, at this source's pace, newer ones are missing; or 0."""
         age = now - self.heard_at
         return age if age > _LATE_INTERVALS * self._intervals.usual else 0.0
 
-    def check(self) -> None:
+    def check(self, what: str = "state") -> None:
         """If the source has been quiet, warn of the likely cause."""
         if time.monotonic() - self.heard_at > max(_QUIET_AFTER, 3 * self._intervals.usual):
-            self._notices.warn(f"No state from {self.topic}: {self._cause()}")
+            self._notices.warn(f"No {what} from {self.topic}: {self._cause()}")
 
-    def _cause(self) -> str:
+    def wrong_type(self) -> str:
+        """Say so if the topic is published, but only with other types; or return nothing."""
         expected = type_name(self._type)
         types = {info.topic_type for info in self._node.get_publishers_info_by_topic(self.topic)}
-        if not types:
+        if not types or expected in types:
+            return ""
+        return f"it carries {', '.join(sorted(types))}, but the type expected is {expected}"
+
+    def _cause(self) -> str:
+        if not self._node.count_publishers(self.topic):
             return "nothing publishes it"
-        if expected not in types:
-            return f"it carries {', '.join(sorted(types))}, but the type expected is {expected}"
-        return self.fault or "its publisher is silent"
+        return self.wrong_type() or self.fault or "its publisher is silent"
 
     def _receive(self, batch: Batch) -> None:
         usable = new = 0
@@ -103,6 +114,7 @@ class Source:
             self.fault = "it repeats its last message, stamp and all"
             return False
         self.values, self.stamp, self.fault = values, stamp, ""
+        self.readings += 1
         self.updates.count_message(changed)
         return True
 
@@ -157,14 +169,14 @@ class StateSources:
 
     def _join(self) -> None:
         first, now = self._first, time.monotonic()
-        # Simulated time is 0 until /clock is heard.
-        arrival = self._clock.now().nanoseconds or time.monotonic_ns()
+        arrival = node_time(self._clock)
         refused, self._refused_before = first.refused - self._refused_before, first.refused
         sample = Sample(first.values, first.stamp, arrival, first.overtaken, refused)
         sample.published = self._publisher_clock.to_ours(first.published, now)
         for source in self._all:
             if not source.values or 0 < self.timeout < now - source.heard_at:
                 return
+            sample.readings.append(source.readings)
         for source in self._others:
             sample.joined += source.values
             sample.lag = max(sample.lag, source.lag(now) * 1e9)

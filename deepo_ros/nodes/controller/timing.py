@@ -40,6 +40,7 @@ class Sample:
     published: float = math.inf  # the latest that it can have left, in steady-clock seconds
     doubtful: bool = False  # its values may not belong to its time
     joined: list[float] = field(default_factory=list)  # the newest values of the other sources
+    readings: list[int] = field(default_factory=list)  # each source's count of new messages
 
     @property
     def state(self) -> list[float]:
@@ -87,6 +88,9 @@ class SampleClock:
     """Judges each sample of the source that clocks the loop.
 
     `sample_period` is in seconds: None to measure it, or 0 to take any interval as a period.
+
+    Attributes:
+        elapsed: the nanoseconds between the last two samples that were answered; 0 if unknown.
     """
 
     def __init__(self, sample_period: float | None) -> None:
@@ -97,7 +101,7 @@ class SampleClock:
         self._heard: Sample | None = None
         self._answered: Sample | None = None
         self._trusted: deque[bool] = deque(maxlen=KEPT_INTERVALS)
-        self.overruns = 0
+        self.overruns = self.elapsed = 0
 
     @property
     def period(self) -> float:
@@ -120,6 +124,13 @@ class SampleClock:
         # of rate moves both, so the one nearer to the period is reported.
         return min(self._loop.means(), key=lambda each: abs(each - self.period))
 
+    @property
+    def spacing(self) -> float:
+        """The interval to expect of the coming samples, in lockstep too; 0 if it is not known."""
+        usual, given = self._loop.usual, self._given or 0.0
+        is_other = self._loop.settled and abs(usual - given) > _PERIOD_MISMATCH * given
+        return usual if is_other else given or usual
+
     def interrupt(self) -> None:
         """Take the next new sample as the first. The measured period is kept."""
         self._answered = None
@@ -139,7 +150,7 @@ class SampleClock:
             sample.doubtful = True
         sample.doubtful |= 0 < self.period < sample.lag
         if heard is None or last is None:
-            self._answered = sample
+            self._answered, self.elapsed = sample, 0
             return Interval.IRREGULAR, 0
         messages = 1 + sample.overtaken + sample.refused
         if heard.stamp and sample.stamp and not self.lockstep:
@@ -155,7 +166,7 @@ class SampleClock:
         early = self._downsampling and elapsed < self.period - self._source.usual / 2
         if early and step >= 0:
             return Interval.EARLY, 0
-        self._answered = sample
+        self._answered, self.elapsed = sample, max(elapsed, 0)
         if step < 0:
             return Interval.RESET, 0
         self._loop.add(elapsed)

@@ -30,7 +30,7 @@ def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Tim
 def take(subscription: Subscription) -> Any:
     """Return the oldest message that is waiting and the middleware's info on it, or None."""
     with subscription.handle:
-        return subscription.handle.take_message(subscription.msg_type, False)
+        return subscription.handle.take_message(subscription.msg_type, subscription.raw)
 
 
 class SampleExecutor(executors.SingleThreadedExecutor):

@@ -63,7 +63,7 @@ def test_signals_join_in_the_order_of_the_sources(changes, signals):
         ({"command.fields": ["data[0]", "data[1]"]}, "input_dim: is 1"),
         ({"command.type": "std_msgs/String"}, "command.fields: .*not a number"),
         ({"safe_command": [0, 0]}, "safe_command: .*list of 1"),
-        ({"safe_command": float("nan")}, "safe_command: .*finite"),
+        ({"safe_command": float("inf")}, "safe_command: .*finite"),
         ({"sample_period": 1}, "state_timeout: .*longer than sample_period"),
     ],
 )

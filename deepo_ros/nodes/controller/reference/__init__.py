@@ -1,0 +1,1 @@
+"""Where the robot is asked to be: set points, streams and trajectories, and the feedforward."""

@@ -1,0 +1,124 @@
+"""The points of a JointTrajectory message, checked. Needs no ROS."""
+
+import math
+import reprlib
+import struct
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from deepo_ros.core.errors import SampleError
+from deepo_ros.core.settings.values import Array
+from deepo_ros.messages.fields import stamp_of
+from deepo_ros.nodes.controller.quantities import Joint
+
+MOST_POINTS = 10_000
+LARGEST = 1e30
+"""No value of a reference or a feedforward may be larger, so that none can overflow a step."""
+
+_ARRAYS = ("positions", "velocities", "accelerations")
+
+
+@dataclass(frozen=True)
+class Waypoints:
+    """A trajectory as it was sent.
+
+    Attributes:
+        start: the node's time from which `times` count, in seconds; None to start at once.
+        points: as `Spline` takes them.
+    """
+
+    joints: tuple[Joint, ...]
+    start: float | None
+    times: Array
+    points: Array
+
+    @classmethod
+    def read(cls, message: Any, known: Mapping[str, Joint], now: float) -> "Waypoints":
+        """Check a message for the `known` joints, or raise SampleError with the reason."""
+        joints = _joints(list(message.joint_names), known)
+        if not message.points:
+            raise SampleError("it has no points")
+        times = _times(message.points)
+        points = np.stack([_values(message.points, name, len(joints)) for name in _ARRAYS], 1)
+        start = stamp_of(message) / 1e9 or None
+        if start is not None and start + times[-1] < now:
+            raise SampleError(
+                f"it ended {now - start - times[-1]:.3g} s ago. A stamp of 0 starts it at once; "
+                "with a simulator's stamps, set use_sim_time"
+            )
+        return cls(joints, start, times, points)
+
+
+def require_short(serialised: bytes) -> None:
+    """Raise SampleError for too many points, before rclpy takes seconds to unpack them."""
+    # In CDR, the 4 bytes that give the byte order and the stamp's 8 come first. Each string and
+    # list then starts with its length, at a multiple of 4.
+    length = struct.Struct("<I" if serialised[1] & 1 else ">I")
+
+    def after_string(offset: int) -> int:
+        return offset + 4 + 4 * math.ceil(length.unpack_from(serialised, offset)[0] / 4)
+
+    try:
+        offset = after_string(12)
+        names, offset = length.unpack_from(serialised, offset)[0], offset + 4
+        for _ in range(names):
+            offset = after_string(offset)
+        (count,) = length.unpack_from(serialised, offset)
+    except struct.error:
+        raise SampleError("the message is cut short") from None
+    if count > MOST_POINTS:
+        raise SampleError(
+            f"it is too long, with {count:,} points; the limit is {MOST_POINTS:,}. "
+            "With velocities, few points describe a smooth path"
+        )
+
+
+def _joints(names: list[str], known: Mapping[str, Joint]) -> tuple[Joint, ...]:
+    if not known:
+        raise SampleError(
+            "no joint can follow one: the state's fields must name its position, as in "
+            "position[elbow], and no reference source may fill it"
+        )
+    if unknown := [name for name in names if name not in known]:
+        raise SampleError(
+            f"unknown joint {reprlib.repr(unknown[0])}; "
+            f"those that can follow one are {', '.join(known)}"
+        )
+    if not names or len(set(names)) < len(names):
+        raise SampleError(f"joint_names must list each joint once, got {reprlib.repr(names)}")
+    return tuple(known[name] for name in names)
+
+
+def _times(points: list[Any]) -> Array:
+    durations = (point.time_from_start for point in points)
+    times = np.array([each.sec + each.nanosec / 1e9 for each in durations])
+    if times[0] < 0:
+        raise SampleError(f"time_from_start of point 0 is negative, {times[0]:g} s")
+    if (late := np.flatnonzero(np.diff(times) <= 0)).size:
+        index = late[0] + 1
+        raise SampleError(
+            f"its points are out of order: time_from_start is {times[index]:g} s at point "
+            f"{index}, after {times[index - 1]:g} s"
+        )
+    return times
+
+
+def _values(points: list[Any], name: str, count: int) -> Array:
+    """Return one of the points' arrays as rows, with nan where a point leaves it out."""
+    arrays = [getattr(point, name) for point in points]
+    lengths = np.array([len(array) for array in arrays])
+    wrong = (lengths != count) & ((lengths > 0) | (name == "positions"))
+    if wrong.any():
+        index = wrong.argmax()
+        raise SampleError(f"point {index} has {lengths[index]} {name} for {count} joint(s)")
+    # Each is an array of doubles, and joining their bytes is much quicker than converting them.
+    given = np.frombuffer(b"".join(arrays)).reshape(-1, count)
+    if (bad := ~(np.abs(given) <= LARGEST)).any():
+        index = np.flatnonzero(lengths)[bad.any(axis=1).argmax()]
+        raise SampleError(f"point {index} has {given[bad][0]:g} among its {name}")
+    rows = np.full((len(points), count), np.nan)
+    rows[lengths > 0] = given
+    return rows
