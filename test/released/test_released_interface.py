@@ -1,6 +1,6 @@
-"""The first release's names, arguments, defaults and flags all still hold. More may be added.
+"""Each release's names, arguments, defaults and flags all still hold. More may be added.
 
-interface.json was written from that release by public_interface.py. Never edit it to pass a test.
+Its interface.json was written from it by public_interface.py. Never edit one to pass a test.
 """
 
 import ast
@@ -24,7 +24,10 @@ from deepo_ros.sim.parameters import PLANT_PARAMETERS
 
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
-RELEASED = json.loads((HERE / "interface.json").read_text())
+RECORDS = {
+    name: json.loads((HERE / name / "interface.json").read_text())
+    for name in ("cdb494b", "1069e7e")
+}
 ARRAY, TRIGGER = "std_msgs/msg/Float64MultiArray", "std_srvs/srv/Trigger"
 GRAPH = {
     "deepo_controller": {
@@ -47,57 +50,72 @@ GRAPH = {
 }
 
 
+def recorded(key):
+    """Return the names that any release lists under a key."""
+    return {name for record in RECORDS.values() for name in record[key]}
+
+
+def entries(key):
+    """Return (release, name) for each name that a release lists under a key."""
+    return [(release, name) for release, record in RECORDS.items() for name in record[key]]
+
+
 def test_the_package_has_its_names_and_its_errors_their_bases():
-    assert set(RELEASED["names"]) <= set(deepo_ros.__all__)
+    assert recorded("names") <= set(deepo_ros.__all__)
     assert issubclass(deepo_ros.DeePOError, ValueError)
     for error in (deepo_ros.ExcitationError, deepo_ros.StabilizationError):
         assert issubclass(error, deepo_ros.DeePOError)
 
 
-@pytest.mark.parametrize("name", RELEASED["calls"])
-def test_a_call_takes_its_arguments_and_needs_no_more(name):
-    old, new = RELEASED["calls"][name], public_interface.arguments(attrgetter(name)(deepo_ros))
+@pytest.mark.parametrize(("release", "name"), entries("calls"))
+def test_a_call_takes_its_arguments_and_needs_no_more(release, name):
+    old = RECORDS[release]["calls"][name]
+    new = public_interface.arguments(attrgetter(name)(deepo_ros))
     assert new["positional"][: len(old["positional"])] == old["positional"]
     before, now = ({*each["positional"], *each["keywords"]} for each in (old, new))
     assert before <= now
     assert all("=" in added or added.startswith("*") for added in now - before)
 
 
-def test_objects_have_their_attributes():
+@pytest.mark.parametrize("release", RECORDS)
+def test_objects_have_their_attributes(release):
     controller, learner = CART.controller(), deepo_ros.DeePO(CART.Q, CART.R)
     learner.observe(*CART.transitions(20))
     learner.solve()
     for owner, names in (
-        (controller, RELEASED["attributes"]["Controller"]),
-        (learner, RELEASED["attributes"]["DeePO"]),
-        (controller.settings, RELEASED["settings"]),
+        (controller, RECORDS[release]["attributes"]["Controller"]),
+        (learner, RECORDS[release]["attributes"]["DeePO"]),
+        (controller.settings, RECORDS[release]["settings"]),
     ):
         assert [name for name in names if not hasattr(owner, name)] == []
-    assert set(RELEASED["status"]) <= set(asdict(controller.status()))
+    assert recorded("status") <= set(asdict(controller.status()))
 
 
 @pytest.mark.parametrize(
     ("node", "table"),
     [("deepo_controller", controller_table({})), ("linear_plant", PLANT_PARAMETERS)],
 )
-def test_parameters_keep_their_names_and_defaults(node, table):
+@pytest.mark.parametrize("release", RECORDS)
+def test_parameters_keep_their_names_and_defaults(release, node, table):
     now = public_interface.parameters(table)
-    for name, old in RELEASED[node].items():
+    for name, old in RECORDS[release][node].items():
         assert now[name]["default"] == old["default"], name
         assert now[name]["live"] or not old["live"], name
     required = [name for name, row in now.items() if row["required"]]
-    assert all(RELEASED[node][name]["required"] for name in required)
+    assert all(RECORDS[release][node][name]["required"] for name in required)
 
 
 @pytest.mark.parametrize(
-    "command",
+    ("release", "command"),
     [
-        pytest.param(name, marks=[pytest.mark.ros] * name.endswith(("latency", "ros-soak")))
-        for name in RELEASED["commands"]
+        pytest.param(
+            release, name, marks=[pytest.mark.ros] * name.endswith(("latency", "ros-soak"))
+        )
+        for release, name in entries("commands")
     ],
 )
-def test_a_command_keeps_its_flags(command):
-    old, new = RELEASED["commands"][command], public_interface.flags(command)
+def test_a_command_keeps_its_flags(release, command):
+    old, new = RECORDS[release]["commands"][command], public_interface.flags(command)
     for flag, was in old.items():
         assert set(was["choices"]) <= set(new[flag]["choices"] or was["choices"]), flag
         assert new[flag]["values"] == was["values"], flag
@@ -107,7 +125,7 @@ def test_a_command_keeps_its_flags(command):
 
 
 def test_the_experiments_keep_their_names():
-    assert set(RELEASED["experiments"]) <= set(EXPERIMENTS)
+    assert recorded("experiments") <= set(EXPERIMENTS)
 
 
 def test_a_fit_keeps_its_files_and_the_keys_of_its_report(tmp_path, capsys):
@@ -119,7 +137,7 @@ def test_a_fit_keeps_its_files_and_the_keys_of_its_report(tmp_path, capsys):
     np.savetxt(log, np.c_[trace.states, trace.commands], delimiter=",", header="x,v,u", comments="")
     words = ["fit", log, "--state", "x", "v", "--command", "u", "--out", out, "--json"]
     assert main(list(map(str, words))) == 0
-    assert set(RELEASED["report"]) <= set(json.loads(capsys.readouterr().out))
+    assert recorded("report") <= set(json.loads(capsys.readouterr().out))
     files = {"controller.yaml", "checkpoint.json", "report.json", "fit.png"}
     assert files <= {path.name for path in out.iterdir()}
 
@@ -145,10 +163,10 @@ def test_a_launch_file_names_its_arguments(name, arguments):
 
 @pytest.mark.ros
 def test_the_nodes_run_a_released_scenario_with_their_topics_services_and_diagnostics(rig):
-    scenario = HERE / "config" / "scenarios" / "laplacian.yaml"
+    scenario = HERE / "cdb494b" / "config" / "scenarios" / "laplacian.yaml"
     rig.start("deepo_ros.nodes.plant_main", scenario)
     controller = rig.controller(scenario)
-    assert {*RELEASED["status"], *RELEASED["diagnostics"]} <= set(controller.diagnostics())
+    assert recorded("status") | recorded("diagnostics") <= set(controller.diagnostics())
     rig.meet("linear_plant")
     for node, kinds in GRAPH.items():
         for kind, names in kinds.items():

@@ -7,4 +7,4 @@
     integral_weight: [0.01, 0.0]
     window: 40
     reference: [1.0, 0.0]
-    checkpoint: ../../core/checkpoint_v1.json
+    checkpoint: window.json
