@@ -91,7 +91,7 @@ class Writer:
         value = self._message
         names: list[str] | None = None
         for step in field.steps:
-            listed_in = name_list(type(value))
+            listed_in = None if isinstance(value, np.ndarray) else name_list(type(value))
             names = getattr(value, listed_in) if listed_in else names
             place: tuple[Any, int | str]
             if step.key is not None:

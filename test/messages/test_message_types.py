@@ -34,6 +34,7 @@ def written(name, paths, values, constants=()):
         ("geometry_msgs/msg/TwistStamped", ["twist.linear.x", "twist.angular.z"]),
         ("geometry_msgs/msg/WrenchStamped", ["wrench.force.z", "wrench.torque.y"]),
         ("geometry_msgs/msg/PoseArray", ["poses[1].position.x", "poses[0].orientation.roll"]),
+        ("sensor_msgs/msg/PointCloud", ["channels[hot].values[0]", "channels[wet].values[1]"]),
         ("sensor_msgs/msg/MultiDOFJointState", ["twist[a].linear.x", "twist[b].linear.x"]),
     ],
 )
@@ -63,6 +64,7 @@ def test_a_narrow_field_saturates_and_never_overflows():
     paths = ["data[0]", "data[1]", "data[2]"]
     message = written("std_msgs/Int16MultiArray", paths, [1e9, -1e9, 2.6])
     assert list(message.data) == [32767, -32768, 3]
+    assert math.isnan(written("std_msgs/Float32", ["data"], [math.nan]).data)
     assert written("std_msgs/UInt8", ["data"], [-4.0]).data == 0
 
 
