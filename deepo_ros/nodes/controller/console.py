@@ -9,7 +9,10 @@ _LASTING = 1.5
 _FIRST_PAUSE = 10.0
 _LONGEST_PAUSE = 600.0
 _NOTABLE_CHANGE = 0.05
+_MILESTONES = 4
+_CONVERGED = "converged"
 _ALARMING = ("recovering", "fallback")
+_AT_WORK = ("learning", "holding")
 _PHASES = {
     "warmup": "Warming up: collecting data",
     "learning": "Learning",
@@ -17,6 +20,7 @@ _PHASES = {
     "recovering": "Recovering: the gain in use has become unstable",
     "fallback": "Fallback",
     "frozen": "Frozen: learning is off",
+    _CONVERGED: "Converged: the probing has ended",
 }
 
 
@@ -24,7 +28,8 @@ class Console:
     """Logs each change of phase that lasts, and progress at ever longer intervals.
 
     A phase that keeps returning waits as progress does, so a wavering one cannot flood the log.
-    With no initial gain, costs are compared with the first gain that was learnt.
+    With no initial gain, costs are compared with the first gain that was learnt. Where the
+    probing ends by itself, progress is told by quarters, and the end with the saving.
     """
 
     def __init__(
@@ -43,22 +48,23 @@ class Console:
         if status is None:
             self._phase, self._told = "", None
             return
-        if status.phase != self._phase:
-            self._phase, self._phase_since = status.phase, now
+        phase = _phase(status)
+        if phase != self._phase:
+            self._phase, self._phase_since = phase, now
         if now - self._phase_since < _LASTING:
             return
-        since_told = now - self._told_at.get(status.phase, -math.inf)
-        if self._told is None or status.phase != self._told.phase:
-            returns = self._returns.get(status.phase, 0) if since_told < 2 * _LONGEST_PAUSE else 0
+        since_told = now - self._told_at.get(phase, -math.inf)
+        if self._told is None or phase != _phase(self._told):
+            returns = self._returns.get(phase, 0) if since_told < 2 * _LONGEST_PAUSE else 0
             if since_told >= min(_FIRST_PAUSE * (2**returns - 1), _LONGEST_PAUSE):
-                self._returns[status.phase], self._pause = min(returns + 1, 10), _FIRST_PAUSE
+                self._returns[phase], self._pause = min(returns + 1, 10), _FIRST_PAUSE
                 self._tell(status, now)
         elif since_told >= (self._pause if _is_news(status, self._told) else _LONGEST_PAUSE):
             self._pause = min(2 * self._pause, _LONGEST_PAUSE)
             self._tell(status, now)
 
     def _tell(self, status: Status, now: float) -> None:
-        self._told, self._told_at[status.phase] = status, now
+        self._told, self._told_at[_phase(status)] = status, now
         # rclpy knows a log call by its line, and raises if that line changes its severity.
         if status.phase in _ALARMING:
             self._warn(_line(status, self._first))
@@ -66,21 +72,34 @@ class Console:
             self._inform(_line(status, self._first))
 
 
+def _phase(status: Status) -> str:
+    return _CONVERGED if status.converged and status.phase in _AT_WORK else status.phase
+
+
 def _line(status: Status, first: str) -> str:
-    sentences = [_PHASES.get(status.phase, status.phase.capitalize())]
+    phase = _phase(status)
+    sentences = [_PHASES.get(phase, phase.capitalize())]
+    if phase in _AT_WORK and math.isfinite(status.progress):
+        # Rounded down, so that it is not done before it is.
+        sentences[0] += f", {min(int(100 * status.progress), 99)}% done"
     if status.advice:
         sentences[0] += f"{';' if ':' in sentences[0] else ':'} {status.advice.rstrip('.')}"
-    if status.phase not in ("warmup", *_ALARMING) and (cost := _cost(status, first)):
+    if phase not in ("warmup", *_ALARMING) and (cost := _cost(status, first)):
         sentences.append(f"After {status.samples_learnt:,} samples, {cost}")
+        if phase == _CONVERGED and 0 < (share := _share(status)) < 0.995:
+            sentences[-1] += f", a saving of {_percent(1 - share, share)}"
     return ". ".join(sentences)
+
+
+def _percent(value: float, share: float) -> str:
+    return f"{value:.0%}" if share > 0.1 else f"{value:.1%}"
 
 
 def _cost(status: Status, first: str) -> str:
     if not math.isfinite(status.cost):
         return ""
     if share := _share(status):
-        percent = f"{share:.0%}" if share > 0.1 else f"{share:.1%}"
-        return f"the predicted cost is {percent} of {first}'s"
+        return f"the predicted cost is {_percent(share, share)} of {first}'s"
     unstable = f", and {first} looks unstable" if math.isinf(status.initial_cost) else ""
     return f"the predicted cost is {status.cost:.3g}{unstable}"
 
@@ -92,9 +111,14 @@ def _share(status: Status) -> float:
 
 
 def _is_news(status: Status, told: Status) -> bool:
+    if _words(status.advice) != _words(told.advice):
+        return True
+    if _phase(status) == _CONVERGED:
+        return False
+    if math.isfinite(status.progress + told.progress):
+        return int(_MILESTONES * status.progress) != int(_MILESTONES * told.progress)
     cost, before = (_share(each) or each.cost for each in (status, told))
-    same_cost = math.isclose(cost, before, rel_tol=_NOTABLE_CHANGE) or math.isnan(cost)
-    return not same_cost or _words(status.advice) != _words(told.advice)
+    return not (math.isclose(cost, before, rel_tol=_NOTABLE_CHANGE) or math.isnan(cost))
 
 
 def _words(text: str) -> str:

@@ -4,9 +4,15 @@ from types import SimpleNamespace
 from deepo_ros.nodes.controller.console import Console
 
 
-def status(phase, cost=math.nan, initial_cost=4.0, advice=""):
+def status(phase, cost=math.nan, initial_cost=4.0, advice="", progress=math.nan):
     return SimpleNamespace(
-        phase=phase, cost=cost, initial_cost=initial_cost, advice=advice, samples_learnt=1200
+        phase=phase,
+        cost=cost,
+        initial_cost=initial_cost,
+        advice=advice,
+        samples_learnt=1200,
+        progress=progress,
+        converged=progress == 1,
     )
 
 
@@ -64,3 +70,31 @@ def test_control_that_resumes_is_told():
 def test_with_no_initial_gain_the_cost_is_compared_with_the_first_learnt_one():
     (line,) = told([status("learning", 1.0)] * 3, has_initial_gain=False).values()
     assert line.endswith("25% of the first learnt gain's")
+
+
+def test_probing_that_ends_is_told_by_quarters_and_then_with_the_saving():
+    run = [status("warmup", progress=0.0)] * 3
+    run += [status("learning", 4 - t / 40, progress=t / 120) for t in range(120)]
+    run += [status(("holding", "learning")[t // 5 % 2], 1 + t % 2, progress=1) for t in range(500)]
+    lines = list(told(run).values())
+    assert [line.partition(".")[0] for line in lines] == [
+        "Warming up: collecting data",
+        "Learning, 1% done",
+        "Learning, 25% done",
+        "Learning, 50% done",
+        "Learning, 83% done",
+        "Converged: the probing has ended",
+    ]
+    assert lines[-1].endswith("25% of the initial gain's, a saving of 75%")
+
+
+def test_probing_that_cannot_end_is_told_with_its_cause_and_a_new_start_is_told_too():
+    cause = "input 1 (command:data[1]) moves nothing"
+    run = [status("learning", 1.0, progress=1)] * 3 + [status("fallback", progress=1)] * 3
+    run += [status("learning", progress=0.3)] * 3
+    run += [status("learning", progress=0.3, advice=cause)] * 100
+    assert list(told(run).values())[1:] == [
+        "! Fallback",
+        "Learning, 30% done",
+        f"Learning, 30% done: {cause}",
+    ]
