@@ -1,4 +1,5 @@
 # A two-wheeled balancing base: pitch from an IMU and speed from odometry in, TwistStamped out.
+# It drives at the speed that cmd_vel asks for. It does not steer.
 # Copy this file, and change the topics, gain, limits and probing to your robot's before running
 #   ros2 launch deepo_ros controller.launch.py params_file:=balancing_base.yaml
 # docs/deployment.md explains each choice; docs/parameters.md lists every parameter.
@@ -41,6 +42,19 @@
     # The first entry is the pitch at which the robot balances, as the IMU reads it.
     reference: [0.0, 0.0, 0.0]  # rad, rad/s, m/s
 
+    # A joystick or a planner sets the third entry. After 0.5 s with no message, it fades to the
+    # value above. For TwistStamped, give that type and twist.linear.x.
+    reference_sources: [stick]
+    stick:
+      topic: cmd_vel
+      type: geometry_msgs/msg/Twist
+      fields: [linear.x]
+      states: [2]
+      timeout: 0.5  # s
+
+    # The command is a speed too, so at a steady speed it equals that entry of the reference.
+    reference_gain: [0.0, 0.0, 1.0]
+
     # The base falls without feedback, so it needs a gain that already balances it. Pitch is
     # positive when it leans forward, and the wheels then drive forward. This one suits a body
     # like a 0.3 m pendulum, on wheels that follow the command with a time constant of 0.1 s.
@@ -61,6 +75,7 @@
     command_min: -1.5  # m/s
     command_max: 1.5
     state_max: [0.2, .inf, .inf]  # beyond this pitch the initial gain takes over
+    state_stop: [0.6, .inf, .inf]  # it has fallen over, so stop the wheels and deactivate
 
     # Either source falling silent stops the wheels, and the base will then tip over: tether it.
     state_timeout: 0.1  # s

@@ -17,11 +17,13 @@ import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import GetParameters, ListParameters, SetParametersAtomically
+from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter, parameter_value_to_python
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from deepo_ros.nodes.runtime.ros_parameters import overrides
 
@@ -43,6 +45,18 @@ def array(values):
 
 def stamped(message, seconds):
     message.header.stamp.sec, message.header.stamp.nanosec = divmod(round(seconds * 1e9), 10**9)
+    return message
+
+
+def trajectory(names, *points):
+    """Each point is a time, then positions, and perhaps velocities and accelerations."""
+    message = JointTrajectory(joint_names=list(names))
+    for seconds, *arrays in points:
+        given = zip(("positions", "velocities", "accelerations"), arrays, strict=False)
+        point = JointTrajectoryPoint(**{name: [*map(float, values)] for name, values in given})
+        time_from_start = point.time_from_start
+        time_from_start.sec, time_from_start.nanosec = divmod(round(seconds * 1e9), 10**9)
+        message.points.append(point)
     return message
 
 
@@ -170,6 +184,11 @@ class Rig:
         publisher = self.node.create_publisher(message_type, topic, qos)
         self.until(publisher.get_subscription_count, f"a subscriber to {topic}")
         return publisher
+
+    def deliver(self, publisher, message):
+        """Publish, and wait until the reliable subscribers have the message."""
+        publisher.publish(message)
+        assert publisher.wait_for_all_acked(Duration(seconds=PATIENCE))
 
     def meet(self, node_name):
         """Wait until a node has discovered all that the rig has created so far.

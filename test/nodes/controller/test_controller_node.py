@@ -61,7 +61,8 @@ def test_bad_states_get_no_command_and_are_not_learnt_across(rig):
     report = controller.diagnostics()
     assert len(link.commands) == len(bad_states) + 1
     assert report["samples_learnt"] == "0"
-    assert report["level"] == DiagnosticStatus.WARN
+    # A warning is shown for 2 s, which may pass on a busy machine before a report is heard.
+    rig.until(lambda: link.send([]) or controller.diagnostics()["level"] == DiagnosticStatus.WARN)
     assert f"{rig.namespace}/state" in controller.logged("data has 1 value(s), not 2")
     assert "data[0] is nan" in controller.process.log
 

@@ -1,5 +1,7 @@
 """Parameters as people write them, read by rcl's own parser and changed through services."""
 
+import math
+
 import pytest
 import rclpy
 from rcl_interfaces.srv import DescribeParameters
@@ -34,6 +36,8 @@ def test_numbers_are_read_in_every_form_that_rcl_delivers(rig):
     assert read(rig, "Q: [0.01, 0.03, 0.03, 0.0899999999999999]")["Q"].shape == (2, 2)
     assert read(rig, "initial_gain: -0.5", n=1)["initial_gain"].tolist() == [[-0.5]]
     assert read(rig, "state_max: [1.0, .inf]")["state_max"].tolist() == [1, float("inf")]
+    for nan in (".nan", "nan", "[.nan]", '"[nan]"'):
+        assert math.isnan(read(rig, f"safe_command: {nan}")["safe_command"][0])
     assert read(rig, "angle_states: []")["angle_states"] is None
     for gain in ("[1, 2, 3, 4, 5, 6]", '"[[1, 2, 3], [4, 5, 6]]"'):
         matrix = read(rig, f"initial_gain: {gain}", n=3, m=2)["initial_gain"]

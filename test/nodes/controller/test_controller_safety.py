@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import time
 from pathlib import Path
 
 import pytest
@@ -86,14 +87,23 @@ def test_a_frozen_or_blind_sensor_brings_the_safe_command_and_one_at_rest_does_n
 
     # Some drivers mark good gyro data in the same way.
     base.imu.orientation_covariance[0], base.imu.angular_velocity_covariance[0] = 0.0, -1.0
-    resume()
-    seen = len(base.commands)
-    base.tick(at_rest=True)
-    assert controller.set(state_timeout=1.0).successful
-    # Each tick waits for the node's next pass, 20 ms later, so these outlast the timeout.
-    for _ in range(70):
+
+    def rests_past_the_timeout():
+        resume()
+        seen, times = len(base.commands), [time.monotonic()]
         base.tick(at_rest=True)
-    assert SAFE not in base.commands[seen:]
+        assert controller.set(state_timeout=1.0).successful
+        times.append(time.monotonic())
+        while times[-1] < times[1] + 1.3:
+            base.tick(at_rest=True)
+            times.append(time.monotonic())
+        # A busy machine may have made a real silence, and then this starts again.
+        if max(later - earlier for earlier, later in itertools.pairwise(times)) > 0.5:
+            return False
+        assert SAFE not in base.commands[seen:]
+        return True
+
+    rig.until(rests_past_the_timeout, "a run with no stall")
 
 
 def test_deactivation_and_exit_send_the_safe_command_several_times_and_then_nothing(rig):
@@ -173,8 +183,9 @@ def test_a_step_that_cannot_fit_the_period_is_warned_of_and_is_no_silence(rig):
 
     def warned():
         link.send([1, 0])
-        return len(link.commands) > 2 and "A step takes" in controller.process.log
+        # A busy machine may make a real silence, but not after every step.
+        answers = [command.data[0] for command in link.commands[-3:]]
+        return answers == [GAIN[0]] * 3 and "A step takes" in controller.process.log
 
-    rig.until(warned, "the warning")
+    rig.until(warned, "the warning, and three answers with no safe command between")
     assert "does not fit the period of 10 ms" in controller.process.log
-    assert {command.data[0] for command in link.commands} == {GAIN[0]}

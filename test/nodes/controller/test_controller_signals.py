@@ -129,6 +129,7 @@ def test_sources_join_in_order_and_a_stale_one_is_silence(rig):
     assert [publish_all_but("odom") for _ in range(3)] == [None] * 3
     rig.until(lambda: publish_all_but(None) == [654_321], "a command")
 
+    publish_all_but("odom")
     assert controller.set(state_timeout=1).successful
     rig.until(lambda: publish_all_but("odom") == [-1], "the safe command")
     assert f"{rig.namespace}/odom" in controller.logged("safe command")

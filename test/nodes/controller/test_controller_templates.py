@@ -7,16 +7,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from geometry_msgs.msg import TwistStamped
+from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
-from ros_support import LATCHED, Link, load_with_rcl, stamped
+from ros_support import LATCHED, Link, load_with_rcl, stamped, trajectory
 from scipy.signal import cont2discrete
 from sensor_msgs.msg import Imu, JointState
 from std_msgs.msg import Float64MultiArray
+from trajectory_msgs.msg import JointTrajectory
+from wired import cautions, validated
 
 from deepo_ros import Controller
-from deepo_ros.core.settings.table import read_table
-from deepo_ros.nodes.controller.parameters import control_part, controller_table
+from deepo_ros.nodes.controller.parameters import control_part
 from deepo_ros.sim.optimum import Optimum
 from deepo_ros.sim.plant import LinearPlant
 
@@ -38,6 +39,10 @@ def base(length=0.3, lag=0.1):
     return np.array(A), np.array([[0], [-1 / (length * lag)], [1 / lag]])
 
 
+def servos(lag=0.1):
+    return -np.eye(2) / lag, np.eye(2) / lag
+
+
 def delayed_plant(model, given):
     """Return a plant whose commands act one sample late, and its optimum."""
     A, B, *_ = cont2discrete((*model(), 0, 0), given["sample_period"])
@@ -45,7 +50,9 @@ def delayed_plant(model, given):
     return LinearPlant(A, B, noise_level=1e-4, seed=0, delay=1), optimum
 
 
-@pytest.mark.parametrize(("name", "model"), [("joints", arm), ("balancing_base", base)])
+@pytest.mark.parametrize(
+    ("name", "model"), [("joints", arm), ("balancing_base", base), ("position_servos", servos)]
+)
 def test_a_template_learns_a_plant_of_its_kind(rig, name, model):
     given = load_with_rcl(rig, CONFIG / f"{name}.yaml")
     controller = Controller(**control_part(given), seed=0)
@@ -58,7 +65,9 @@ def test_a_template_learns_a_plant_of_its_kind(rig, name, model):
 
 def test_a_node_that_learns_well_widens_its_gain_shows_ok_and_says_so(rig):
     plant, optimum = delayed_plant(arm, load_with_rcl(rig, CONFIG / "joints.yaml"))
-    controller = rig.controller(CONFIG / "joints.yaml", *NO_TIMEOUT, "-p", "seed:=0")
+    # In simulated time, a step that a busy machine slows down is no cause for a warning.
+    repeatable = ("-p", "seed:=0", "-p", "use_sim_time:=true")
+    controller = rig.controller(CONFIG / "joints.yaml", *NO_TIMEOUT, *repeatable)
     gains = rig.listen("deepo_controller/gain", qos=LATCHED)
     reports = rig.listen("/diagnostics", DiagnosticArray)
     link = Link(rig, controller, ("joint_states", JointState), EFFORTS)
@@ -71,35 +80,58 @@ def test_a_node_that_learns_well_widens_its_gain_shows_ok_and_says_so(rig):
             each for report in reports for each in report.status if each.name == controller.name
         ]
         told = len(link.commands) > 600 and "% of the initial gain's" in controller.process.log
-        return told and ours and ours[-1].level == DiagnosticStatus.OK and ours[-1]
+        if not (told and ours and ours[-1].level == DiagnosticStatus.OK):
+            return None
+        # Reviews run beside the loop, so how many samples they take depends on the machine.
+        values = {pair.key: pair.value for pair in ours[-1].values}
+        return float(values["cost"]) < 0.7 * float(values["initial_cost"]) and is_good() and values
 
-    values = {pair.key: pair.value for pair in rig.until(learnt, "good news").values}
-    assert 0 < float(values["cost"]) < 0.7 * float(values["initial_cost"])
+    def newest_gain():
+        return np.reshape(gains[-1].data, [each.size for each in gains[-1].layout.dim])
+
+    def is_good():
+        return len(link.commands) % 50 == 0 and optimum.gap(newest_gain()) < 0.05
+
+    values = rig.until(learnt, "good news")
+    assert float(values["cost"]) > 0
     assert int(values["history"]) >= 1
     assert float(values["peak_sensitivity"]) > 1
     assert [each.size for each in gains[0].layout.dim] == [2, 4]
-    gain = np.reshape(gains[-1].data, [each.size for each in gains[-1].layout.dim])
-    assert gain.shape[1] >= 10
-    assert optimum.gap(gain) < 0.05
+    assert newest_gain().shape[1] >= 10
 
 
-@pytest.mark.parametrize("name", ["joints", "balancing_base"])
-def test_a_template_loads_with_its_optional_lines(rig, name):
+@pytest.mark.parametrize("name", ["joints", "balancing_base", "position_servos"])
+def test_a_template_loads_with_its_optional_lines_and_stops_safely(rig, name):
     path = rig.folder / "all.yaml"
     path.write_text(re.sub(r"# (\w+: )", r"\1", (CONFIG / f"{name}.yaml").read_text()))
     given = load_with_rcl(rig, path)
-    assert read_table(controller_table(given), given)["checkpoint"].name == f"{name}.json"
+    values = validated(given)
+    assert values["checkpoint"].name == f"{name}.json"
+    assert values["state_max"][0] < values["state_stop"][0] < np.inf
+    assert cautions(given) == []
 
 
-def test_the_joints_template_drives_forward_command_controller(rig):
+def test_the_joints_template_drives_forward_command_controller_along_a_trajectory(rig):
     controller = rig.controller(CONFIG / "joints.yaml", *NO_TIMEOUT)
     link = Link(rig, controller, ("joint_states", JointState), EFFORTS)
     assert controller.set(probing_std=0).successful
     state = JointState(name=["elbow", "shoulder"], position=[0.1, 0.2], velocity=[1.0, 0.0])
     assert link.exchange(stamped(state, 1)) == pytest.approx([-1.0, -1.5])
 
+    # Under its initial gain alone, the arm trails a path and comes to rest at its end.
+    assert controller.set(learning=False).successful
+    plant, _ = delayed_plant(arm, load_with_rcl(rig, CONFIG / "joints.yaml"))
+    paths = rig.publisher("deepo_controller/joint_trajectory", JointTrajectory)
+    rig.deliver(paths, trajectory(["shoulder", "elbow"], (2, [1.2, -0.8], [0, 0])))
+    controller.state()
+    for sample in range(400):
+        position, velocity = plant.state.reshape(2, 2).tolist()
+        state = JointState(name=["shoulder", "elbow"], position=position, velocity=velocity)
+        plant.step(link.exchange(stamped(state, 1.01 + sample / 100)))
+    assert plant.state[:2] == pytest.approx([1.2, -0.8], abs=0.05)
 
-def test_the_base_template_drives_forward_when_it_leans_forward(rig):
+
+def test_the_base_template_drives_forward_when_it_leans_forward_and_takes_cmd_vel(rig):
     controller = rig.controller(CONFIG / "balancing_base.yaml", *NO_TIMEOUT)
     odometry = rig.publisher("diff_drive_controller/odom", Odometry)
     link = Link(rig, controller, ("imu/data", Imu), ("diff_drive_controller/cmd_vel", TwistStamped))
@@ -110,6 +142,19 @@ def test_the_base_template_drives_forward_when_it_leans_forward(rig):
     command = link.exchange(stamped(imu, 1))
     assert command.twist.linear.x == pytest.approx(0.25)
     assert command.header.frame_id == "base_link"
+
+    # Upright at the speed that is asked for, it is told to keep that speed.
+    stick, moving, twist = rig.publisher("cmd_vel", Twist), Odometry(), Twist()
+    moving.twist.twist.linear.x = twist.linear.x = 0.5
+    assert controller.set(learning=False).successful
+
+    def keeps_its_speed():
+        stick.publish(twist)
+        odometry.publish(moving)
+        command = link.exchange(stamped(Imu(), 1 + len(link.commands) / 100))
+        return command.twist.linear.x == pytest.approx(0.5)
+
+    rig.until(keeps_its_speed, "the speed")
 
 
 def test_a_fallback_that_lasts_is_a_warning_after_a_line_of_information(rig):

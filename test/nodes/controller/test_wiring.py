@@ -1,9 +1,8 @@
 import pytest
+from wired import wire
 
 from deepo_ros.core.errors import ParameterError
-from deepo_ros.core.settings.table import read_table
-from deepo_ros.nodes.controller.parameters import controller_table, foreign_names
-from deepo_ros.nodes.controller.wiring import Wiring
+from deepo_ros.nodes.controller.parameters import foreign_names
 
 pytestmark = pytest.mark.ros
 
@@ -13,11 +12,6 @@ ARM = {
     "arm.type": "sensor_msgs/msg/JointState",
     "arm.fields": ["position[elbow]", "velocity[elbow]"],
 }
-
-
-def wire(changes):
-    given = {"state_dim": 2, "input_dim": 1, "probing_std": 0, **changes}
-    return Wiring.read(read_table(controller_table(given), given))
 
 
 @pytest.mark.parametrize(
@@ -83,6 +77,23 @@ MOTORS = {
 
 def test_commands_are_dealt_out_in_the_order_of_the_sinks():
     assert wire(MOTORS).signals[2:] == ["left:data", "right:twist.linear.x"]
+
+
+@pytest.mark.parametrize(
+    ("name", "constant", "commands"),
+    [
+        ("std_msgs/Bool", "data=true", 0),
+        ("geometry_msgs/Twist", "linear.x=1", 0),
+        ("std_msgs/Float64MultiArray", "data[0]=1", 0),
+        ("std_msgs/Float64MultiArray", "data[1]=1", 1),
+    ],
+)
+def test_a_sink_whose_constants_leave_no_data_takes_no_command(name, constant, commands):
+    sinks = {"command_sinks": ["flag", "command"], "command.fields": ["data[0]"]}
+    wiring = wire(
+        {**sinks, "flag.type": name, "flag.constants": constant, "input_dim": 1 + commands}
+    )
+    assert wiring.command_names == ["flag:data[0]"] * commands + ["command:data[0]"]
 
 
 def test_sinks_share_a_topic_if_a_constant_tells_them_apart():

@@ -4,8 +4,9 @@ import textwrap
 
 import pytest
 import rclpy
-from ros_support import DOMAIN, Link, array
+from ros_support import DOMAIN, Link, array, trajectory
 from toy_plant import GAIN, LOCKSTEP, Plant
+from trajectory_msgs.msg import JointTrajectory
 
 from deepo_ros import Controller
 from deepo_ros.nodes.runtime.ros_parameters import overrides
@@ -62,6 +63,10 @@ def test_the_node_works_without_its_shortcut(rig, script):
             link.publisher.publish(array([value, 0]))
     rig.until(lambda: list(link.commands[-1].data) == [20 * GAIN[0]], "the newest's command")
     assert len(link.commands) < 80
+
+    paths = rig.publisher("deepo_controller/joint_trajectory", JointTrajectory)
+    paths.publish(trajectory(["elbow"], (1, [0])))
+    controller.logged("no joint can follow")
 
     assert controller.set(state_timeout=0.05).successful
     rig.until(lambda: list(link.commands[-1].data) == [7], "the safe command")
