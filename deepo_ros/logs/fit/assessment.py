@@ -10,7 +10,7 @@ from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.logs.fit import excitation, rows
 from deepo_ros.logs.fit.design import MARGIN, Design
 from deepo_ros.logs.fit.excitation import CommandResiduals
-from deepo_ros.logs.fit.identification import SPARE_LAGS, Identification, rows_needed
+from deepo_ros.logs.fit.identification import SPARE_LAGS, Identification, is_moved, rows_needed
 from deepo_ros.logs.fit.linearity import Departure
 from deepo_ros.logs.readers.sampling import Samples
 
@@ -20,7 +20,11 @@ LINEAR_ENOUGH = 0.3
 LARGEST_EFFECT_ERROR = 0.2
 """The largest standard error of a command's effect that is accepted, as a part of that effect."""
 
+_FEW_STEPS = 50
 _PROBE = "Record again with random noise or steps added to each command."
+_MORE_STEPS = (
+    "Record a second or two at rest before the first step, and make more steps, up and down."
+)
 _UNSHIFT = "Give --state-after-command to undo that, or move the commands up by one row."
 
 
@@ -63,7 +67,9 @@ def on_signals(samples: Samples) -> Assessment | None:
     """Object to signals that never change, or that repeat each other."""
     for i, name in enumerate(samples.names):
         if samples.scale[i] <= 1e-12 * abs(samples.mean[i]):
-            advice = _PROBE if i >= samples.n else "Check that sensor, or leave the signal out."
+            advice = "Check that sensor, or leave the signal out."
+            if i >= samples.n:
+                advice = f"{_PROBE} A step test must start before its step."
             return Assessment(Outcome.UNEXCITED, f"{name} never changes. {advice}")
     redundant = excitation.redundant_signals(samples)
     if redundant:
@@ -101,10 +107,17 @@ def on_commands(samples: Samples, commands: list[CommandResiduals]) -> Assessmen
     return None
 
 
-def on_rank(found: Identification) -> Assessment | None:
+def on_rank(found: Identification, commands: list[CommandResiduals]) -> Assessment | None:
     """Object to commands that follow exactly from the model's other regressors."""
-    if found.model.arx.fit.excited and found.best.arx.fit.excited:
+    excited = found.model.arx.fit.excited and found.best.arx.fit.excited
+    if excited and is_moved(found.best.samples, found.best.layout):
         return None
+    if test := _step_test(commands):
+        return Assessment(
+            Outcome.UNEXCITED,
+            f"{test}, and determines no model: the steps are too near the ends of the log, or too "
+            f"much alike, to tell their effect from an offset. {_MORE_STEPS}",
+        )
     return Assessment(
         Outcome.UNEXCITED,
         "A command follows exactly from earlier samples, as a sum of a few sines does, so its "
@@ -122,6 +135,13 @@ def on_design(
     samples, best = found.model.samples, found.best.layout
     errors = [excitation.effect_error(found.best, j) for j in range(samples.m)]
     weakest = int(np.argmax(errors))
+    test = _step_test(commands)
+    if test and errors[weakest] > LARGEST_EFFECT_ERROR:
+        return Assessment(
+            Outcome.UNEXCITED,
+            f"{test}, in which the response to {samples.names[samples.n + weakest]} does not stand "
+            f"out from the noise. Check that it is the command that acts. {_MORE_STEPS}",
+        )
     if errors[weakest] > LARGEST_EFFECT_ERROR:
         return Assessment(
             Outcome.UNEXCITED,
@@ -150,10 +170,17 @@ def on_design(
             "No gain stabilises the fitted model: it has a growing motion that the commands do "
             "not seem to move. Check that no command is left out, and record with more probing.",
         )
-    return _on_robustness(design)
+    return _on_robustness(design, test)
 
 
-def _on_robustness(design: Design) -> Assessment:
+def _step_test(commands: list[CommandResiduals]) -> str:
+    """Begin a sentence about a log whose commands are all a few steps; empty for any other."""
+    counts = [command.steps for command in commands]
+    is_test = min(counts) > 0 and max(counts) <= _FEW_STEPS
+    return f"The log is a step test with {sum(counts)} step(s)" if is_test else ""
+
+
+def _on_robustness(design: Design, test: str) -> Assessment:
     if design.unstable_half is not None and design.bound < 1:
         half = ("first", "second")[design.unstable_half]
         return Assessment(
@@ -163,10 +190,12 @@ def _on_robustness(design: Design) -> Assessment:
             "excitation. Fit a stretch with one behaviour (--from and --to), or record for longer.",
         )
     if not design.passes_longer:
+        subject = f"{test}, and" if test else "The log"
+        advice = "Record for longer, or with more probing, both noise and slow steps."
         return Assessment(
             Outcome.UNEXCITED,
-            f"The log leaves the plant too uncertain for this gain. {_why_uncertain(design)} "
-            "Record for longer, or with more probing, both noise and slow steps.",
+            f"{subject} leaves the plant too uncertain for this gain. {_why_uncertain(design)} "
+            + (_MORE_STEPS if test else advice),
         )
     return Assessment(
         Outcome.GOOD,

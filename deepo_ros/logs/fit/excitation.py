@@ -21,6 +21,7 @@ _COLLINEAR = 1e-7
 _COARSEST = 0.25
 _LEVELS = 8
 _STRETCH = 40
+_DWELL = 5
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class CommandResiduals:
         rounding: what the rounding of the logged numbers would leave.
         is_random: the command is white noise or large steps, which no controller puts out.
         is_designed: `after_all` comes from rare steps or a sweep, and is not like noise.
+        steps: how many steps it makes, if it holds its level between them; otherwise 0.
     """
 
     after_state: float
@@ -43,12 +45,13 @@ class CommandResiduals:
     rounding: float
     is_random: bool
     is_designed: bool
+    steps: int
 
     @property
     def is_feedback(self) -> bool:
         """Whether the states determine the command, as far as the log's precision can tell."""
         needs_states = self.after_state < self.rounding or self.after_all < self.after_commands / 2
-        return self.after_all < self.rounding and needs_states
+        return self.after_all < self.rounding and needs_states and not self.steps
 
     @property
     def is_mostly_feedback(self) -> bool:
@@ -83,7 +86,7 @@ class CommandResiduals:
     @property
     def is_too_smooth(self) -> bool:
         """Whether the command's past predicts it and the state just follows, as with one sine."""
-        return self.after_commands < self.rounding and self.after_state < 0.3
+        return self.after_commands < self.rounding and self.after_state < 0.3 and not self.steps
 
 
 def redundant_signals(samples: Samples) -> list[str]:
@@ -101,8 +104,9 @@ def redundant_signals(samples: Samples) -> list[str]:
 def command_residuals(samples: Samples, j: int) -> CommandResiduals:
     """Try to explain command j as that of a linear controller with limits and a little memory."""
     layouts = [AugmentedState(samples.n, samples.m, lags) for lags in (0, 1, _CONTROLLER_LAGS)]
+    steps = _held_steps(samples.values[:, samples.n + j])
     tried = [
-        _command_residuals(samples, j, layout)
+        _command_residuals(samples, j, layout, steps)
         for layout in layouts
         if not layout.history or _are_enough(rows.transitions(samples, layout), layout)
     ]
@@ -120,10 +124,18 @@ def effect_error(model: LogModel, j: int) -> float:
     return float(1 / np.sqrt(max(explained * dof, 1e-6)))
 
 
-def _command_residuals(samples: Samples, j: int, layout: AugmentedState) -> CommandResiduals:
+def _held_steps(command: Array) -> int:
+    """Count the steps of a step test. A controller's rounded output flickers between its levels."""
+    moves = np.flatnonzero(np.diff(command))
+    return len(moves) if len(moves) < 2 or np.quantile(np.diff(moves), 0.1) >= _DWELL else 0
+
+
+def _command_residuals(
+    samples: Samples, j: int, layout: AugmentedState, steps: int
+) -> CommandResiduals:
     n, own = samples.n, samples.n + j
     series = samples.values[:, own] / samples.scale[own]
-    at = _within_limits(samples, series, layout)
+    at = rows.transitions(samples, layout) if steps else _within_limits(samples, series, layout)
     # Of a long log, take care to keep the few rows at which a command or a set point steps.
     jumps = np.abs(series[at] - series[at - 1])
     largest = at[jumps > np.quantile(jumps, max(1 - _JUMPS / len(at), 0))]
@@ -132,9 +144,9 @@ def _command_residuals(samples: Samples, j: int, layout: AugmentedState) -> Comm
     command, known = matrix[:, 1 + layout.signals + j], matrix[:, 1 : 1 + layout.signals]
 
     weights, left, after_all = _regress(command, known)
-    steps = np.array([_decimal_step(column) for column in samples.values[at].T])
-    steps[own] = max(steps[own], _level_step(samples.values[at, own]))
-    errors = steps / samples.scale / np.sqrt(12)
+    grains = np.array([_decimal_step(column) for column in samples.values[at].T])
+    grains[own] = 0.0 if steps else max(grains[own], _level_step(samples.values[at, own]))
+    errors = grains / samples.scale / np.sqrt(12)
     carried = weights * errors[layout.regressors[0][: layout.signals]]
     rounding = np.hypot(errors[own], np.linalg.norm(carried))
 
@@ -150,7 +162,8 @@ def _command_residuals(samples: Samples, j: int, layout: AugmentedState) -> Comm
         after_all=after_all,
         rounding=float(np.clip(1.25 * rounding, _EXACT, _COARSEST)),
         is_random=bool(layout.history and (white or stepped)),
-        is_designed=bool(rare or _after_local_fits(series) < 0.3 * after_all),
+        is_designed=bool(steps or rare or _after_local_fits(series) < 0.3 * after_all),
+        steps=steps,
     )
 
 

@@ -73,7 +73,9 @@ def fit(
 
     found = _identify_without_outliers(samples, history, delay, notes)
     samples = found.model.samples
-    objection = assessment.on_length(samples, found.best.layout) or assessment.on_rank(found)
+    objection = assessment.on_length(samples, found.best.layout) or assessment.on_rank(
+        found, commands
+    )
     if objection is not None:
         return Fit(samples, objection)
     # The log's controller is no safe ground if it may have used signals that the log lacks.

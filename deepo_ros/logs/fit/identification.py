@@ -93,13 +93,23 @@ def rows_needed(layout: AugmentedState) -> int:
     return _ROWS_PER_COEFFICIENT * (1 + layout.columns + layout.m)
 
 
+def is_moved(samples: Samples, layout: AugmentedState) -> bool:
+    """Say whether each command moves within the rows that a model is checked on.
+
+    A step test's one step may come before the first row that has so long a past.
+    """
+    at = rows.transitions(samples, layout.with_history(layout.history + SPARE_LAGS))
+    return not len(at) or all(np.ptp(column[at]) > 0 for column in samples.values.T[samples.n :])
+
+
 def _longest_affordable(
     samples: Samples, layouts: Iterable[AugmentedState]
 ) -> AugmentedState | None:
     """Return the first layout that the log determines, with at least a quarter of its rows."""
     quarter = len(samples.transitions(0)) / 4
     for layout in layouts:
-        if len(rows.transitions(samples, layout)) >= max(quarter, rows_needed(layout)):
+        enough = len(rows.transitions(samples, layout)) >= max(quarter, rows_needed(layout))
+        if enough and is_moved(samples, layout):
             return layout
     return None
 
