@@ -13,8 +13,10 @@ from deepo_ros.core.model.closed_loop import Weights
 from deepo_ros.core.resumed import Resumed, resume
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.inspection.assessment import Assessment, assess
+from deepo_ros.inspection.memory import room_for
 from deepo_ros.inspection.node_file import read_node
 from deepo_ros.inspection.prediction import PERCENTILES
+from deepo_ros.inspection.wired import is_wired, mismatch
 from deepo_ros.nodes.controller.parameters import control_part
 
 # A loop that is unstable on this share of the drawn models has a damping that is not known.
@@ -71,8 +73,18 @@ def compare(path: Path, node: str | None = None) -> Comparison:
     given, values = read_node(path, node)
     checkpoint, notes = _find_checkpoint(path, given.get("checkpoint", ""), values["checkpoint"])
     with np.errstate(all="ignore"):
-        resumed = resume(control_part(given) | {"checkpoint": checkpoint})
+        with room_for(checkpoint):
+            resumed = resume(control_part(given) | {"checkpoint": checkpoint})
         controller, model = resumed.controller, resumed.model
+        signals = controller.snapshot()["controller"]["signals"] or []
+        if signals and (difference := mismatch(signals, values)):
+            # A program that uses Controller names its signals as it likes, and has no topics.
+            if is_wired(given) or any(":" in name for name in signals):
+                raise CheckpointError(
+                    f"the checkpoint {checkpoint} is of other wiring, so the node would refuse it "
+                    f"too: {difference}"
+                )
+            notes.append("The checkpoint's signals are not topics, so a node would refuse it.")
         s, samples = controller.settings, controller.status().samples_learnt
         if not model.fit.excited or model.fit.dof < 1:
             raise ExcitationError(
@@ -82,7 +94,6 @@ def compare(path: Path, node: str | None = None) -> Comparison:
         weights = Weights(s.Q, s.R, s.integral_weight)
         initial = None if s.initial_gain is None else assess(model, s.initial_gain, weights)
         learnt = assess(model, controller.gain, weights)
-    signals = controller.snapshot()["controller"]["signals"] or []
     if len(signals) != s.state_dim + s.input_dim:
         signals = [f"x[{i}]" for i in range(s.state_dim)] + [f"u[{j}]" for j in range(s.input_dim)]
     period = values["sample_period"] or None

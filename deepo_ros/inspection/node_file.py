@@ -10,6 +10,9 @@ from deepo_ros.nodes.controller.parameters import control_part, controller_table
 from deepo_ros.sim.parameter_file import key_matches, load_tree, split_sections
 from deepo_ros.sim.scenario import CONTROLLER, PLANT
 
+# The largest weights and gain that the node takes fill 2 MB.
+MAX_BYTES = 4_000_000
+
 Sections = list[tuple[str, dict[str, Any]]]
 
 
@@ -21,6 +24,11 @@ def read_node(path: Path, node: str | None = None) -> tuple[dict[str, Any], dict
     with named(str(path)):
         if not path.exists() or path.is_dir():
             raise ParameterError("there is no such file")
+        if path.stat().st_size > MAX_BYTES or path.is_char_device() or path.is_block_device():
+            raise ParameterError(
+                f"is larger than the limit of {MAX_BYTES / 1e6:g} MB for a parameter file; give "
+                "the node's YAML file, which names the checkpoint"
+            )
         sections = split_sections(load_tree(path))
         if not sections:
             raise ParameterError("has no `ros__parameters:` section under a node's name")

@@ -1,5 +1,6 @@
 """`deepo inspect` on the files that users have."""
 
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -167,3 +168,101 @@ def test_a_loop_whose_damping_is_within_the_uncertainty_is_flagged(tmp_path):
     report = report_on(tmp_path, parameters | {"initial_gain": [-3.0, 0.04]})
     assert 0.05 < report["initial"]["unstable_share"] < 0.95
     assert "damping" in report["notes"][0]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the memory cap is Linux's")
+def test_a_checkpoint_too_large_for_the_memory_is_refused_unread(tmp_path):
+    with (tmp_path / "huge.json").open("wb") as file:
+        file.truncate(440_000_000)
+    huge = write_parameters(tmp_path / "a.yaml", REQUIRED | {"checkpoint": file.name})
+    small = write_parameters(tmp_path / "b.yaml", shared(tmp_path, "plain"))
+    code = """
+import resource, sys
+resource.setrlimit(resource.RLIMIT_AS, (1_500_000_000,) * 2)
+from deepo_ros.cli.main import main
+statuses = [main(["inspect", path]) for path in sys.argv[1:]]
+peak = next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1]
+print(*statuses, peak)
+"""
+    done = subprocess.run([sys.executable, "-c", code, huge, small], capture_output=True, text=True)
+    assert "too large for the memory available: its 440 MB" in done.stderr
+    *statuses, peak_kb = map(int, done.stdout.split()[-3:])
+    assert statuses == [1, 0]
+    assert peak_kb < 300_000
+
+
+def test_running_out_of_memory_while_reading_is_refused_likewise(tmp_path, capsys, monkeypatch):
+    path = write_parameters(tmp_path / "node.yaml", shared(tmp_path, "plain"))
+    monkeypatch.setattr("json.loads", lambda text: bytearray(1 << 62))
+    assert "too large for the memory available" in refusal(capsys, path)
+
+
+def test_a_parameter_file_with_a_huge_line_is_refused_unread(tmp_path, capsys):
+    path = write_parameters(tmp_path / "node.yaml", REQUIRED)
+    with path.open("r+b") as file:
+        file.truncate(200_000_000)
+    assert "larger than the limit of 4 MB" in refusal(capsys, path)
+
+
+JOINT = {"type": "sensor_msgs/msg/JointState", "fields": ["position[a]", "velocity[a]"]}
+WIRINGS = {
+    "default": ({}, "state:data[0] state:data[1] command:data[0]"),
+    "another topic": ({"state": {"topic": "/b/x"}}, "b/x:data[0] b/x:data[1] command:data[0]"),
+    "a joint": ({"state": JOINT}, "state:position[a] state:velocity[a] command:data[0]"),
+    "swapped": (
+        {"state": JOINT | {"fields": JOINT["fields"][::-1]}},
+        "state:velocity[a] state:position[a] command:data[0]",
+    ),
+    "a number": (
+        {"command": {"type": "std_msgs/msg/Float64"}},
+        "state:data[0] state:data[1] command:data",
+    ),
+    "two sources": (
+        {"state_sources": ["a", "b"], "a": {"fields": ["data[3]"]}},
+        "a:data[3] b:data[0] command:data[0]",
+    ),
+    "a sink of constants": (
+        {
+            "command_sinks": ["mode", "motor"],
+            "mode": {"type": "std_msgs/msg/Bool", "constants": ["data=true"]},
+        },
+        "state:data[0] state:data[1] motor:data[0]",
+    ),
+}
+
+
+def with_signals(tmp_path, signals):
+    parameters = shared(tmp_path, "plain")
+    content = json.loads(Path(parameters["checkpoint"]).read_text())
+    content["controller"]["signals"] = signals
+    (tmp_path / "named.json").write_text(json.dumps(content))
+    return parameters | {"checkpoint": str(tmp_path / "named.json")}
+
+
+@pytest.mark.parametrize("saved", WIRINGS)
+def test_a_checkpoint_is_inspected_only_under_its_own_wiring(tmp_path, capsys, saved):
+    own, signals = WIRINGS[saved]
+    parameters = with_signals(tmp_path, signals.split())
+    assert report_on(tmp_path, parameters | own)["states"] == signals.split()[:2]
+    for name in WIRINGS.keys() - {saved}:
+        path = write_parameters(tmp_path / "node.yaml", parameters | WIRINGS[name][0])
+        assert "is of other wiring" in refusal(capsys, path), name
+
+
+@pytest.mark.ros
+@pytest.mark.parametrize("name", WIRINGS)
+def test_those_are_the_names_that_the_node_gives_its_signals(tmp_path, name):
+    from deepo_ros.nodes.controller.wiring import Wiring
+
+    wiring, signals = WIRINGS[name]
+    values = read_node(write_parameters(tmp_path / "node.yaml", REQUIRED | wiring))[1]
+    assert Wiring.read(values).signals == signals.split()
+
+
+def test_a_programs_own_names_need_no_wiring_but_suit_none(tmp_path, capsys):
+    parameters = with_signals(tmp_path, ["x", "v", "force"])
+    report = report_on(tmp_path, parameters)
+    assert report["commands"] == ["force"]
+    assert "a node would refuse it" in report["notes"][0]
+    path = write_parameters(tmp_path / "node.yaml", parameters | {"state": JOINT})
+    assert "is of other wiring" in refusal(capsys, path)
