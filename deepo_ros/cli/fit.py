@@ -3,7 +3,9 @@
 import argparse
 import json
 import math
+import shlex
 import sys
+import sysconfig
 from pathlib import Path
 
 from deepo_ros.core.errors import ParameterError
@@ -12,18 +14,27 @@ from deepo_ros.logs.fit import folder, parameter_file, report
 from deepo_ros.logs.fit.fitting import fit
 from deepo_ros.logs.log import Log, LogError
 from deepo_ros.logs.readers.csv_file import read_csv
-from deepo_ros.logs.readers.formats import storage_of
+from deepo_ros.logs.readers.csv_folder import read_folder, tables_in
+from deepo_ros.logs.readers.formats import is_bag
 from deepo_ros.logs.readers.sampling import sample
 from deepo_ros.logs.readers.timeline import TIME_UNITS
 
 NOT_GOOD = 3
 """The exit status for any verdict other than good to try."""
 
+BAG_LIBRARIES = ("rosbags>=0.11", "mcap>=1.1", "zstandard>=0.18", "lz4>=3.1.3")
+"""What reading a bag takes. rosdep does not install these."""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add = parser.add_argument
-    add("log", type=Path, metavar="LOG", help="a CSV file, a bag's folder, or one file of a bag")
+    add(
+        "log",
+        type=Path,
+        metavar="LOG",
+        help="a CSV file, a folder of them, a bag, or one file of a bag",
+    )
     for flag, text in (
         ("--state", "the measured signals: columns by name or number, or TOPIC:FIELD in a bag"),
         ("--command", "the commands that were sent to the plant, named likewise"),
@@ -31,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add(flag, nargs="+", action="extend", required=True, metavar="COL", help=text)
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     add("--time", metavar="COL",
-        help="the column of times or periods, or none (default: one named so)")  # fmt: skip
+        help="the column of times or periods, or none (default: found in the file)")  # fmt: skip
     add("--from", dest="start", type=float, default=0.0, metavar="S",
         help="skip the log's first S seconds")  # fmt: skip
     add("--to", dest="end", type=float, default=math.inf, metavar="S",
@@ -109,13 +120,32 @@ def _read(a: argparse.Namespace) -> Log:
         path = path.parent
     if not path.is_dir() and not path.is_file():
         raise LogError("it is not a regular file, and has to be read twice; save it first")
-    if path.is_dir() or storage_of(path) or path.suffix in (".mcap", ".db3"):
+    if is_bag(path) or (path.is_dir() and not tables_in(path)):
         if a.time or a.time_unit or a.decimal:
             raise ParameterError("--time, --time-unit and --decimal are for CSV files, not bags")
-        # A CSV file needs no rosbags.
-        from deepo_ros.logs.readers.bag import read_bag
-
-        return read_bag(path, a.state, a.command)
+        return _read_bag(path, a.state, a.command)
     # Refuse bad options before a long read. In a bag, one name may stand for a whole array.
     _settings(a, len(a.state), len(a.command))
-    return read_csv(path, a.state, a.command, a.time, a.time_unit, a.decimal)
+    read = read_folder if path.is_dir() else read_csv
+    return read(path, a.state, a.command, a.time, a.time_unit, a.decimal)
+
+
+def _read_bag(path: Path, states: list[str], commands: list[str]) -> Log:
+    # A CSV file needs none of these libraries.
+    try:
+        from deepo_ros.logs.readers.bag import read_bag
+    except ImportError as error:
+        raise LogError(
+            f"reading a bag needs libraries that are missing or too old ({error}). They are in "
+            f"the `tools` extra, and rosdep leaves them out. Run: {_pip_command()}"
+        ) from None
+    return read_bag(path, states, commands)
+
+
+def _pip_command() -> str:
+    """Return the command that installs the libraries for this Python, and not system-wide."""
+    flags = []
+    if sys.prefix == sys.base_prefix:
+        managed = Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED").exists()
+        flags = ["--user", *["--break-system-packages"] * managed]
+    return shlex.join([sys.executable, "-m", "pip", "install", *flags, *BAG_LIBRARIES])

@@ -1,6 +1,7 @@
 """A recording as the readers deliver it: named signals, each with its own times."""
 
-from collections.abc import Iterable
+import time
+from collections.abc import Iterable, Iterator, Sized
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -15,6 +16,8 @@ MAX_ROWS = 5_000_000
 MAX_VALUES = 100_000_000
 LARGEST = 1e50
 """A larger number counts as missing. A controller would refuse it."""
+
+_NOTICEABLE = 0.3
 
 Indices = NDArray[np.intp]
 Item = TypeVar("Item")
@@ -43,7 +46,8 @@ class Log:
     """The chosen signals. If not `timed`, their times are row numbers.
 
     `wiring` holds the node parameters that connect to the same signals on the robot. `notes`
-    say what the reader left out or had to assume.
+    say what the reader left out or had to assume. With `on_change`, a value was logged only when it
+    changed, and holds until the next.
     """
 
     states: list[Signal]
@@ -51,6 +55,7 @@ class Log:
     timed: bool = True
     wiring: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    on_change: bool = False
 
 
 def refuse_oversize(rows: int, signals: int) -> None:
@@ -63,7 +68,15 @@ def refuse_oversize(rows: int, signals: int) -> None:
         )
 
 
-def progress(items: Iterable[Item], task: str, total: int | None = None) -> Iterable[Item]:
+def progress(items: Iterable[Item], task: str, total: int | None = None) -> Iterator[Item]:
     """Show a bar on standard error while `items` are used, if that takes noticeable time."""
-    layout = "{desc}: {percentage:3.0f}% |{bar:30}| {remaining} left"
-    return tqdm(items, task, total, leave=False, delay=0.3, mininterval=0.3, bar_format=layout)
+    total = len(items) if isinstance(items, Sized) else total
+    rest, due = iter(items), time.monotonic() + _NOTICEABLE
+    # Ubuntu 22.04's tqdm cannot delay a bar by itself.
+    for done, item in enumerate(rest, 1):
+        yield item
+        if time.monotonic() > due:
+            layout = "{desc}: {percentage:3.0f}% |{bar:30}| {remaining} left"
+            yield from tqdm(
+                rest, task, total, False, mininterval=_NOTICEABLE, initial=done, bar_format=layout
+            )

@@ -3,8 +3,10 @@
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from datetime import date
+from itertools import islice
 
 import numpy as np
 
@@ -14,6 +16,9 @@ from deepo_ros.logs.log import LARGEST
 _MISSING = re.compile(r"|-+|—|\?|n/?a|null|none|#.*[!?a]|-?nan\(\w*\)|[-+]?∞", re.IGNORECASE)
 _NUMBER = re.compile(
     r"[-+−]?(?:\d[\d.,'’]*(?<!,)|\d{1,3}(?: \d{3})+[.,]\d+|[.,]\d+)(?:[eE][-+−]?\d+)?"
+)
+_QUANTITY = re.compile(
+    rf"(?:{_NUMBER.pattern})\s*((?:[^\W\d_]|[°%℃])[^\d\s,;]{{0,11}}(?:(?<=[/^]s|.\^)\d)?)"
 )
 _SWITCH = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
 _GROUPED = {
@@ -67,6 +72,23 @@ def read_numbers(cells: Sequence[str], mark: str) -> tuple[Array, list[int]]:
 def is_number(cell: str) -> bool:
     """Say whether a cell is one number, with either decimal mark."""
     return len(cell) < _LONGEST and bool(_NUMBER.fullmatch(unicodedata.normalize("NFKC", cell)))
+
+
+def is_quantity(cell: str) -> bool:
+    """Say whether a cell is one number, with or without a unit after it."""
+    return is_number(cell) or bool(_unit(cell))
+
+
+def common_unit(cells: Sequence[str]) -> str:
+    """Return the unit that most of a column's first numbers end in; empty if there is none."""
+    filled = [cell.strip() for cell in islice(filter(None, cells), 20)]
+    units = Counter(_unit(cell) for cell in filled if is_quantity(cell))
+    return units.most_common(1)[0][0] if units else ""
+
+
+def without_unit(cells: Sequence[str], unit: str) -> Sequence[str]:
+    """Take one unit off the cells. A number in any other unit stays unreadable."""
+    return [cell.rstrip().removesuffix(unit).rstrip() for cell in cells] if unit else cells
 
 
 def is_missing(cell: str) -> bool:
@@ -127,6 +149,9 @@ class Clock:
 def _days(text: str) -> list[int | None]:
     """Number a date's day with the day first and with the month first; None if impossible."""
     parts = re.findall(r"\d+", text)
+    if len(parts) == 1 and "DAY" in text:
+        # A duration, as pandas writes it.
+        return [1 + int(parts[0])] * 2
     month = next((i for i, name in enumerate(_MONTHS, 1) if name in text), None)
     if month and len(parts) == 2:
         day, year = parts[::-1] if len(parts[0]) == 4 else parts
@@ -139,6 +164,11 @@ def _days(text: str) -> list[int | None]:
         except ValueError:
             days.append(None)
     return days
+
+
+def _unit(cell: str) -> str:
+    quantity = len(cell) < _LONGEST and not is_number(cell) and _QUANTITY.fullmatch(cell)
+    return quantity[1] if quantity else ""
 
 
 def _number(cell: str, mark: str) -> float:

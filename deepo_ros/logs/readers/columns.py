@@ -46,18 +46,21 @@ def matches(name: str, header: Sequence[str]) -> list[int]:
     if exact:
         return exact
     stem, unit = _key(name)
-    units = {i: key[1] for i, key in enumerate(map(_key, header)) if stem and key[0] == stem}
+    keys = list(enumerate(map(_key, header))) if stem else []
+    units = {i: other for i, (whole, other) in keys if whole == stem}
+    # The end of a path will do, as speed does for /Arm/speed.
+    units = units or {i: other for i, (path, other) in keys if path.endswith(f"/{stem}")}
     same = [i for i, other in units.items() if other == unit]
     return same or [i for i, other in units.items() if not (unit and other)]
 
 
-def find(name: str, header: Sequence[str]) -> int:
+def find(name: str, header: Sequence[str], kind: str = "column") -> int:
     """Return the one column that `name` means, or raise LogError with those that exist."""
     found = matches(name, header)
     if len(found) == 1:
         return found[0]
     if found:
-        choices = " or ".join(f"{header[i]!r} (column {i + 1})" for i in found)
+        choices = " or ".join(f"{header[i]!r} ({kind} {i + 1})" for i in found)
         raise LogError(
             f"{name!r} could mean {choices}; give the full name or its number, or rename one"
         )
@@ -67,22 +70,26 @@ def find(name: str, header: Sequence[str]) -> int:
         return int(name) - 1
     nearest = difflib.get_close_matches(name, header, n=1)
     advice = f" (did you mean {nearest[0]!r}?)" if nearest else ""
+    raise LogError(f"no {kind} {name!r}{advice}; the {kind}s are {listing(header)}")
+
+
+def listing(header: Sequence[str]) -> str:
+    """List names for a message, or the first of very many."""
     names = [repr(column) for column in header if column]
     more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
-    raise LogError(
-        f"no column {name!r}{advice}; the columns are {', '.join(names[:_MOST_LISTED])}{more}"
-    )
+    return ", ".join(names[:_MOST_LISTED]) + more
 
 
-def find_time(header: Sequence[str], taken: Sequence[int]) -> int | None:
-    """Return the first column, not `taken`, that is named like a time, or else like a period."""
-    found = []
-    for i, column in enumerate(header):
-        stem, unit = _key(column)
-        temperature = re.fullmatch(r"(°|deg)?[cfk]", unit)
-        if i not in taken and not temperature and (_TIME.fullmatch(stem) or is_period(column)):
-            found.append(i)
-    return min(found, key=lambda i: is_period(header[i]), default=None)
+def is_time(name: str) -> bool:
+    """Say whether a column is named like a time or a period."""
+    stem, unit = _key(name)
+    temperature = re.fullmatch(r"(°|deg)?[cfk]", unit)
+    return not temperature and bool(_TIME.fullmatch(stem) or _PERIOD.fullmatch(stem))
+
+
+def is_unnamed(name: str) -> bool:
+    """Say whether a name was made up for a column that has no heading."""
+    return re.fullmatch(r"column \d+", name) is not None
 
 
 def is_period(name: str) -> bool:

@@ -1,28 +1,22 @@
 """Reading the chosen columns of a CSV file, however it was saved."""
 
-import csv
-import reprlib
 from collections.abc import Iterator, Sequence
-from functools import partial
+from dataclasses import replace
 from itertools import islice
-from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
 
 from deepo_ros.core.settings.values import Array
 from deepo_ros.logs.log import Indices, Log, LogError, Signal, progress, refuse_oversize
-from deepo_ros.logs.readers import cells, columns, formats, timeline
-from deepo_ros.logs.readers.dialect import HEAD_BYTES, HEAD_LINES, Dialect, detect, encodings, split
+from deepo_ros.logs.readers import clock, columns, formats, keyed, timeline
+from deepo_ros.logs.readers.dialect import HEAD_BYTES, HEAD_LINES, Dialect, detect, encodings
+from deepo_ros.logs.readers.records import MAX_LINE_BYTES, Parser, Row, read_rows
 
 MAX_BYTES = 4_000_000_000
-MAX_LINE_BYTES = 1_000_000
 NO_CLOCK = "none"
 
 _CHUNK = 2000
-
-Row = tuple[int, tuple[str, ...]]
-"""A line number, and that line's cells in the chosen columns."""
 
 
 def read_csv(
@@ -33,66 +27,115 @@ def read_csv(
     time_unit: str | None = None,
     decimal: str | None = None,
 ) -> Log:
-    """Read the columns, given by name or by number from 1.
+    """Read the columns, given by name or by number from 1, or the keys of a table of keys.
 
-    Without `time`, a column that is named like a time or a period is the clock.
+    Without `time`, the clock is a column that rises like one, or is named like a time or a period.
+    """
+    return read_table(path, states, commands, time, time_unit, decimal)[0]
+
+
+def read_table(
+    path: Path,
+    states: Sequence[str],
+    commands: Sequence[str],
+    time: str | None,
+    time_unit: str | None,
+    decimal: str | None,
+    doubtful_unit: str | None = None,
+) -> tuple[Log, float]:
+    """Do as `read_csv`, and return too the clock's reading at time 0, in seconds.
+
+    `doubtful_unit` is taken for a clock whose unit the file leaves open.
     """
     names, notes = [*states, *commands], list[str]()
     unclocked = time is not None and time.strip().lower() == NO_CLOCK
-    wanted = [*names, time] if time and not unclocked else names
-    dialect, lines = _survey(path, wanted, len(names))
-    header = dialect.header
-    chosen = [columns.find(name, header) for name in wanted]
+    given = [time] if time and not unclocked else []
+    head = _head(path)
+    lines = _count_lines(path, len(names))
+    dialect, layout = _survey(path, head, names, given)
     if dialect.line and not dialect.headed:
         notes.append(f"The file has no header, and its rows start on line {dialect.line + 1}.")
-    for name, i in zip(wanted, chosen, strict=True):
-        if columns.is_position(name) and int(name) != i + 1:
-            notes.append(f"Took {name} for the heading of column {i + 1}, not for a position.")
-    if time is None and (clock := columns.find_time(header, chosen)) is not None:
-        chosen.append(clock)
-    clocked = len(chosen) > len(names)
-    for i in chosen:
-        if chosen.count(i) > 1:
-            raise LogError(f"the column {header[i]!r} is given twice")
-
-    parser = _Parser([header[i] for i in chosen], dialect.separator, clocked, decimal)
-    rows = _rows(path, dialect, chosen)
-    chunks = iter(lambda: list(islice(rows, _CHUNK)), [])
-    parts = [parser.read(chunk) for chunk in progress(chunks, "reading", lines // _CHUNK + 1)]
-    if not parts:
-        raise LogError(f"it has no rows below the header on line {dialect.line}")
-    table = np.hstack(parts)
-    del parts
-    for k, values in enumerate(table):
-        if np.isnan(values).all():
-            advice = "; give --time none to count rows" if k == len(names) else ""
-            raise LogError(f"the column {header[chosen[k]]!r} has no numbers{advice}")
-
-    if clocked:
-        unit = "s" if parser.has_dates else time_unit
-        order, times = _without_copies(table, *_times(table[-1], dialect, chosen[-1], unit, notes))
+    if layout:
+        chosen, timing = list(layout[:2]), _find(given, dialect.header, notes) or [layout[2]]
+        if unclocked:
+            raise LogError("its rows hold one key each, which only their times can pair")
     else:
-        order = np.arange(table.shape[1])
+        chosen = _find(names + given, dialect.header, notes)
+        chosen, timing = chosen[: len(names)], chosen[len(names) :]
+        if time is None and (found := clock.find(dialect, chosen)) is not None:
+            timing = [found]
+    timing += clock.neighbours(dialect, timing[0], chosen) if timing else []
+
+    rows = read_rows(path, dialect, chosen + timing)
+    labels = [dialect.header[i] or f"column {i + 1}" for i in chosen + timing]
+    if layout:
+        keys = keyed.find_keys(read_rows(path, dialect, chosen), names, dialect.header)
+        _refuse_repeats(keys, keys)
+        rows, labels = keyed.widened(rows, keys), keys + labels[2:]
+    parser = Parser(labels, len(names), dialect.separator, decimal)
+    table = _numbers(rows, parser, lines, dialect)
+    for k, label in enumerate(labels[: len(names) + 1]):
+        if np.isnan(table[k]).all():
+            advice = "; give --time none to count rows" if k == len(names) else ""
+            raise LogError(f"the column {label!r} has no numbers{advice}")
+
+    timed, values = None, table[: len(names)]
+    if timing:
+        first, *beside = (
+            clock.Column(labels[k], table[k], parser.units[k] or dialect.unit(i))
+            for k, i in enumerate(timing, len(names))
+        )
+        if parser.has_dates:
+            first, beside, time_unit = replace(first, label="s"), [], "s"
+        elif doubtful_unit and not (time_unit or first.unit):
+            time_unit = doubtful_unit
+            notes.append(f"Took {first.name!r} to be in {time_unit}; if not, give --time-unit.")
+        timed = clock.read(first, beside, time_unit, bool(given or layout), notes)
+    if timed:
+        order, times, start = timeline.in_order(labels[len(names)], timed[0], values)
+        seconds = timeline.TIME_UNITS[timed[1]]
+        order, times = _without_copies(values, order, times * seconds)
+        start *= seconds
+    else:
+        order, start = np.arange(table.shape[1]), 0.0
         times = order.astype(float)
         if not unclocked:
-            notes.append("No column is named like a time, so each row is one step; see --time.")
-    labels = [header[i] or f"column {i + 1}" for i in chosen]
-    signals = [_signal(labels[k], times, table[k, order]) for k in range(len(names))]
-    return Log(signals[: len(states)], signals[len(states) :], timed=clocked, notes=notes)
+            notes.append("Found no clock, so each row is one step; see --time.")
+    signals = [_signal(labels[k], times, column[order]) for k, column in enumerate(values)]
+    on_change = bool(layout) and _are_changes(signals)
+    if not on_change:
+        signals = [replace(s, times=timeline.refined(s.times, notes)) for s in signals]
+    n = len(states)
+    return Log(signals[:n], signals[n:], bool(timed), notes=notes, on_change=on_change), start
 
 
-def _survey(path: Path, wanted: Sequence[str], signals: int) -> tuple[Dialect, int]:
-    """Return how the file was saved and its number of lines, or refuse it before any parsing."""
+def header_of(path: Path, names: Sequence[str]) -> list[str]:
+    """Return a file's headings, which need not include `names`, without reading all of it."""
+    return _survey(path, _head(path), names, [])[0].header
+
+
+def _head(path: Path) -> bytes:
     with path.open("rb") as file:
         head = file.read(HEAD_BYTES)
     # Zero bytes at the end are padding, which must not pass for UTF-16 or for binary data.
     head = head[: len(head.rstrip(b"\0")) + 3]
     formats.refuse_known_format(head)
-    lines = _count_lines(path, signals)
-    dialect = detect(head, wanted)
-    named = [name for name in wanted if not columns.is_position(name)]
-    if dialect is None or not all(columns.matches(name, dialect.header) for name in named):
-        formats.refuse_binary(path, head, encodings(head)[0])
+    return head
+
+
+def _survey(
+    path: Path, head: bytes, signals: Sequence[str], time: Sequence[str]
+) -> tuple[Dialect, tuple[int, int, int] | None]:
+    """Return how the file was saved, and its `keyed.layout` if it has one."""
+    dialect = detect(head, [*signals, *time])
+    named = [name for name in (*signals, *time) if not columns.is_position(name)]
+    if dialect and all(columns.matches(name, dialect.header) for name in named):
+        return dialect, None
+    formats.refuse_binary(path, head, encodings(head)[0])
+    if not any(map(columns.is_position, signals)):
+        for reading in filter(None, (detect(head, []), dialect)):
+            if layout := keyed.layout(reading, signals):
+                return reading, layout
     if dialect is None and named:
         raise LogError(
             f"found no row of column names above rows of numbers in its first {HEAD_LINES} "
@@ -101,7 +144,30 @@ def _survey(path: Path, wanted: Sequence[str], signals: int) -> tuple[Dialect, i
         )
     if dialect is None:
         raise LogError(f"found no rows of numbers in its first {HEAD_LINES} lines")
-    return dialect, lines
+    return dialect, None
+
+
+def _find(names: Sequence[str], header: Sequence[str], notes: list[str]) -> list[int]:
+    chosen = [columns.find(name, header) for name in names]
+    for name, i in zip(names, chosen, strict=True):
+        if columns.is_position(name) and int(name) != i + 1:
+            notes.append(f"Took {name} for the heading of column {i + 1}, not for a position.")
+    _refuse_repeats(chosen, [header[i] for i in chosen])
+    return chosen
+
+
+def _refuse_repeats(chosen: Sequence[int | str], names: Sequence[str]) -> None:
+    for each, name in zip(chosen, names, strict=True):
+        if chosen.count(each) > 1:
+            raise LogError(f"the column {name!r} is given twice")
+
+
+def _numbers(rows: Iterator[Row], parser: Parser, lines: int, dialect: Dialect) -> Array:
+    chunks = iter(lambda: list(islice(rows, _CHUNK)), [])
+    parts = [parser.read(chunk) for chunk in progress(chunks, "reading", lines // _CHUNK + 1)]
+    if not parts:
+        raise LogError(f"it has no rows below the header on line {dialect.line}")
+    return np.hstack(parts)
 
 
 def _count_lines(path: Path, signals: int) -> int:
@@ -125,120 +191,6 @@ def _count_lines(path: Path, signals: int) -> int:
     return lines
 
 
-def _times(
-    values: Array, dialect: Dialect, column: int, unit: str | None, notes: list[str]
-) -> tuple[Indices, Array]:
-    """Return the rows that have a time, in order, and their times in seconds from 0."""
-    name = dialect.header[column]
-    # A column without a name can only be the period if it never changes.
-    constant = not dialect.headed and np.nanmin(values) == np.nanmax(values)
-    summed = timeline.from_periods(name, values) if constant or columns.is_period(name) else None
-    if summed is not None:
-        notes.append(f"Took the sample period from the column {name!r}.")
-        values = summed
-    elif len(values) > 1 and np.nanmin(values) == np.nanmax(values):
-        raise LogError(
-            f"the times in the column {name!r} never advance; name another with --time, or give "
-            "--time none to count rows"
-        )
-    dated = np.flatnonzero(~np.isnan(values))
-    below = dialect.units[column] if column < len(dialect.units) else ""
-    unit = unit or timeline.unit_of(name, below, values[dated], notes)
-    order, times = timeline.in_order(values[dated])
-    return dated[order], times * timeline.TIME_UNITS[unit]
-
-
-def _rows(path: Path, dialect: Dialect, chosen: Sequence[int]) -> Iterator[Row]:
-    """Yield the rows below the header that are not blank or comments."""
-    pick, width, number = itemgetter(*chosen), len(dialect.header), 0
-    source = f"the header on line {dialect.line}" if dialect.headed else "the first row"
-    # A period that is filled in once may leave the other rows without their last cell.
-    optional = not dialect.header[-1] or columns.is_period(dialect.header[-1])
-
-    def lines() -> Iterator[str]:
-        nonlocal number
-        with path.open(encoding=dialect.encoding, errors="replace") as file:
-            for number, line in enumerate(iter(partial(file.readline, 2 * MAX_LINE_BYTES), ""), 1):
-                if number > dialect.line and not line.startswith(("# ", "##", "%", "//")):
-                    # A power cut leaves a file padded with zero bytes.
-                    yield line.replace("\0", "")
-
-    # A short row is held back: at the end of the file, it was cut off while being written.
-    short: list[Row] = []
-    try:
-        for row in split(lines(), dialect.separator):
-            if not (row and row[0].strip()) and not any(map(str.strip, row)):
-                continue
-            if short:
-                yield short.pop()
-            if len(row) > width and any(map(str.strip, row[width:])):
-                if any(cells.is_number(cell.strip()) for cell in pick(row)):
-                    raise LogError(
-                        f"line {number} has {len(row)} cells, but {source} has {width}; numbers "
-                        "with a decimal comma need quotes or another separator"
-                    )
-                # A board that restarts prints its start-up text again.
-                row = [""] * width
-            if len(row) >= width:
-                yield number, pick(row)
-            elif optional and len(row) == width - 1:
-                yield number, pick([*row, ""])
-            elif dialect.separator == " ":
-                short.append((number, ("",) * len(chosen)))
-            else:
-                short.append((number, pick(row + [""] * (width - len(row)))))
-    except csv.Error as error:
-        raise LogError(f"line {number}: {error}; check the quotes up to there") from None
-
-
-class _Parser:
-    """Turns chunks of rows into numbers, and remembers how each column writes them."""
-
-    def __init__(self, names: list[str], separator: str, timed: bool, decimal: str | None) -> None:
-        self._names, self._separator, self._timed = names, separator, timed
-        self._marks = [decimal] * len(names)
-        self._clock = cells.Clock()
-        self.has_dates = False
-
-    def read(self, rows: list[Row]) -> Array:
-        """Return one row of numbers for each column."""
-        lines, records = zip(*rows, strict=True)
-        texts = list(zip(*records, strict=True))
-        self.has_dates |= self._timed and any(map(cells.is_clock, texts[-1][:20]))
-        numeric = texts[:-1] if self.has_dates else texts
-        for k, column in enumerate(numeric):
-            self._marks[k] = self._marks[k] or cells.decimal_mark(column)
-        read = [cells.read_numbers(c, self._mark(k, c, lines)) for k, c in enumerate(numeric)]
-        if self.has_dates:
-            read.append(self._clock.read(texts[-1]))
-        table = np.array([values for values, _ in read])
-        # A row with no number at all is a row of units, a repeated header or a footer.
-        has_number = ~np.isnan(table).all(axis=0)
-        for k, (_, unread) in enumerate(read):
-            for i in unread:
-                if has_number[i]:
-                    raise LogError(
-                        f"line {lines[i]}: cannot read {reprlib.repr(texts[k][i])} in the column "
-                        f"{self._names[k]!r}; correct it, empty the cell or delete the row"
-                    )
-        return table
-
-    def _mark(self, k: int, column: Sequence[str], lines: Sequence[int]) -> str:
-        known = self._marks[k] or next(filter(None, self._marks), None)
-        if known:
-            return known
-        for line, cell in zip(lines, column, strict=True):
-            if "," in cell and cell.replace(",", "").strip(" +-").isdigit():
-                if self._separator == ";":
-                    return ","
-                raise LogError(
-                    f"line {line}: the comma of {reprlib.repr(cell)} in the column "
-                    f"{self._names[k]!r} could mark decimals or thousands; give --decimal , or "
-                    "--decimal ."
-                )
-        return "."
-
-
 def _without_copies(table: Array, order: Indices, times: Array) -> tuple[Indices, Array]:
     """Leave out the odd row that was written twice."""
     again = np.flatnonzero(np.diff(times) == 0) + 1
@@ -255,4 +207,10 @@ def _signal(name: str, times: Array, values: Array) -> Signal:
         raise LogError(f"the column {name!r} has no number in a row that has a time")
     if not present.all():
         times, values = times[present], values[present]
-    return Signal(name, timeline.spread_repeats(times), values)
+    return Signal(name, times, values)
+
+
+def _are_changes(signals: Sequence[Signal]) -> bool:
+    """Say whether values were logged only as they changed: none repeats, and some are fewer."""
+    counts = [len(signal.values) for signal in signals]
+    return min(counts) < 0.95 * max(counts) and all(np.diff(s.values).all() for s in signals)

@@ -5,11 +5,11 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from deepo_ros.logs.log import LogError
 from deepo_ros.logs.readers import columns
-from deepo_ros.logs.readers.cells import is_clock, is_missing, is_number
+from deepo_ros.logs.readers.cells import is_clock, is_missing, is_number, is_quantity
 
 HEAD_BYTES = 1 << 20
 HEAD_LINES = 200
@@ -29,6 +29,8 @@ _CODE_PAGES = (
 _NUMERIC = re.compile(r"[-+−(]?[.,]?\d[\d\s.,:/eETZ+\-−)]*")
 # A unit in brackets belongs to the name before it.
 _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]{0,40}[)\]])?)')
+_OPENING = re.compile(r"\s*(?:\w+ *= *(?=[\[({]))?[\[({<]*")
+_BRACKETS = {"]": "[", ")": "(", "}": "{", ">": "<"}
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,8 @@ class Dialect:
     """The rows start below line `line`, counted from 1.
 
     `header` has a name for each column; in a file that is not `headed` these are made up.
-    `units` is the row below the header, if that is text.
+    `units` is the row below the header, if that is text. `framed` rows are in brackets or end in a
+    semicolon, as in a program's source. `rows` are the first of them.
     """
 
     encoding: str
@@ -45,6 +48,16 @@ class Dialect:
     header: list[str]
     units: list[str]
     headed: bool = True
+    framed: bool = False
+    rows: Sequence[list[str]] = ()
+
+    def column(self, i: int) -> list[str]:
+        """Return the first cells of a column."""
+        return [row[i] for row in self.rows if i < len(row)]
+
+    def unit(self, i: int) -> str:
+        """Return the text below a column's heading."""
+        return self.units[i] if i < len(self.units) else ""
 
 
 @dataclass(frozen=True)
@@ -67,6 +80,14 @@ def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
 
 
+def unframed(line: str) -> str:
+    """Take the brackets from around a row, and the semicolon or comma from after it."""
+    line = _OPENING.sub("", line, count=1).rstrip(";, \t\n")
+    while (last := line[-1:]) in _BRACKETS and line.count(last) > line.count(_BRACKETS[last]):
+        line = line[:-1].rstrip(";, ")
+    return line
+
+
 def detect(head: bytes, wanted: Sequence[str]) -> Dialect | None:
     """Find the reading of a file's first bytes that has the `wanted` columns; None if no table.
 
@@ -81,11 +102,13 @@ def detect(head: bytes, wanted: Sequence[str]) -> Dialect | None:
             raise LogError("it is empty")
         lines = re.split(r"\r\n?|\n", text.replace("\0", ""), maxsplit=HEAD_LINES)[:HEAD_LINES]
         for separator in _SEPARATORS:
-            rows = list(_rows(lines, separator))
+            framed = _are_framed(lines, separator)
+            rows = list(_rows([*map(unframed, lines)] if framed else lines, separator))
             search = _by_names if names else _by_numbers
             for score, dialect in search(rows, encoding, separator, names or wanted):
                 if best is None or score > best[0]:
-                    best = score, dialect
+                    below = [row.cells for row in rows if row.first > dialect.line]
+                    best = score, replace(dialect, framed=framed, rows=below)
         if best and best[0][0] == len(names):
             break
     return best[1] if best and any(best[0][:2]) else None
@@ -106,11 +129,19 @@ def encodings(head: bytes) -> Sequence[str]:
     return ["utf-8"]
 
 
+def _are_framed(lines: Sequence[str], separator: str) -> bool:
+    ending = re.compile(r"\d *(?:[\])}>]+ *[;,]?" + "|;" * (separator != ";") + r")\s*$")
+    numeric = [line[-40:] for line in lines if re.search(r"\d", line)]
+    return 2 * sum(bool(ending.search(line)) for line in numeric) > len(numeric) > 1
+
+
 def _by_names(
     rows: Sequence[_Row], encoding: str, separator: str, wanted: Sequence[str]
 ) -> Iterator[tuple[tuple[float, ...], Dialect]]:
     """Yield each row that could be the header, with a score: the higher, the likelier."""
-    numbers = [sum(bool(_NUMERIC.fullmatch(cell)) for cell in row.cells) for row in rows]
+    numbers = [
+        sum(bool(_NUMERIC.fullmatch(c)) or is_quantity(c) for c in row.cells) for row in rows
+    ]
     for i, row in enumerate(rows):
         names = sum(map(bool, row.cells)) - numbers[i]
         if len(row.cells) < 2 or not names:
@@ -131,7 +162,7 @@ def _by_numbers(
     rows: Sequence[_Row], encoding: str, separator: str, wanted: Sequence[str]
 ) -> Iterator[tuple[tuple[float, ...], Dialect]]:
     """Yield the table of numbers, if there is one, with any header that stands right above it."""
-    numeric = [[is_number(cell) or is_clock(cell) for cell in row.cells] for row in rows]
+    numeric = [[is_quantity(cell) or is_clock(cell) for cell in row.cells] for row in rows]
     # A wrong separator leaves numbers joined, or cuts them at their decimal commas.
     shares = {
         i: sum(marks) / sum(map(bool, rows[i].cells))
@@ -147,9 +178,19 @@ def _by_numbers(
     if not data:
         return
     start = data[0] + _is_numbered_header([rows[i] for i in data], wanted)
-    score = 0, sum(shares[i] for i in table)
-    above = [row for row in rows[max(start - 2, 0) : start] if _could_head(row, width)]
-    if not above or above[-1] is not rows[start - 1]:
+    score = 0, sum(shares[i] for i in data)
+    # The first rows may have a remark after their numbers, or text in place of one.
+    top = start
+    while top and _is_odd_row(rows[top - 1], numeric[top - 1], usual, width):
+        top -= 1
+    widths = {width, *(len(row.cells) for row in rows[top:start])}
+    widths |= {width + 1} if separator != " " and top == start else set()
+    above = [row for row in rows[max(top - 2, 0) : top] if _could_head(row, widths)]
+    if not above or above[-1] is not rows[top - 1]:
+        while start > top and sum(numeric[start - 1]) == sum(numeric[start - 1][:width]) == len(
+            usual
+        ):
+            start -= 1
         header = [f"column {k + 1}" for k in range(width)]
         yield score, Dialect(encoding, separator, rows[start].first - 1, header, [], headed=False)
     elif len(above) == 2 and columns.are_units(above[1].cells):
@@ -158,20 +199,25 @@ def _by_numbers(
         yield score, Dialect(encoding, separator, above[-1].last, above[-1].cells, [])
 
 
-def _could_head(row: _Row, width: int) -> bool:
+def _is_odd_row(row: _Row, numeric: list[bool], usual: list[int], width: int) -> bool:
+    starts_as_usual = len(numeric) >= width and any(numeric[k] for k in usual[:1])
+    return starts_as_usual and not _could_head(row, {width})
+
+
+def _could_head(row: _Row, widths: set[int]) -> bool:
     """Tell a row of headings from start-up text, such as `offsets: 12 -3.5`."""
     numbers = [cell for cell in row.cells if is_number(cell)]
     labelled = bool(numbers) and any(cell.endswith((":", "=")) for cell in row.cells)
     distinct = all(map(str.isdecimal, numbers)) and len(set(numbers)) == len(numbers)
-    return width in (len(row.cells), row.width) and distinct and not labelled
+    return bool(widths & {len(row.cells), row.width}) and distinct and not labelled
 
 
 def _is_numbered_header(table: Sequence[_Row], wanted: Sequence[str]) -> bool:
     """Say whether a table's first row is headings such as 0,1,2, which pandas writes."""
     first = table[0].cells
     has_fractions = all(re.search(r"[.,]\d", " ".join(row.cells)) for row in table[1:6])
-    named = all(name.strip() in first for name in wanted)
-    return len(table) > 1 and named and has_fractions and _could_head(table[0], len(first))
+    named = bool(wanted) and all(name.strip() in first for name in wanted)
+    return len(table) > 1 and named and has_fractions and _could_head(table[0], {len(first)})
 
 
 def _rows(lines: Sequence[str], separator: str) -> Iterator[_Row]:

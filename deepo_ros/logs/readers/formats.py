@@ -36,7 +36,7 @@ _SIGNATURES = {
     b"MATLAB 5.0 MAT-file": _MATLAB,
     b"MATLAB 7.3 MAT-file": _MATLAB,
     b"\x93NUMPY": _NUMPY,
-    b"ULog\x01\x12\x35": "a PX4 ULog (.ulg); export it as CSV with pyulog's ulog2csv",
+    b"ULog\x01\x12\x35": "a PX4 ULog (.ulg); export it with pyulog's ulog2csv -o DIR, and give DIR",
     b"\xa3\x95\x80": "an ArduPilot log; export it with pymavlink's mavlogdump.py --format csv",
     b"H Product:Blackbox": "a Betaflight blackbox log; export it as CSV with blackbox_decode",
     b"\x89HDF": "an HDF5 file; open it with h5py and export CSV with numpy.savetxt",
@@ -64,6 +64,12 @@ def storage_of(path: Path) -> Storage | None:
     with path.open("rb") as file:
         head = file.read(16)
     return next((kind for kind in Storage if head.startswith(kind.value)), None)
+
+
+def is_bag(path: Path) -> bool:
+    """Say whether a file is, or a folder holds, a file of a bag."""
+    files = [file for file in path.iterdir() if file.is_file()] if path.is_dir() else [path]
+    return any(file.suffix in (".mcap", ".db3") or storage_of(file) for file in files)
 
 
 def refuse_known_format(head: bytes) -> None:

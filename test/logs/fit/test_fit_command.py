@@ -1,6 +1,8 @@
 """`deepo fit` as a user runs it: its output, its folder and its refusals."""
 
 import json
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -133,6 +135,25 @@ def test_a_bad_log_leaves_an_earlier_controller_and_says_so(log, tmp_path, capsy
     assert (status, report["verdict"], report["gain"]) == (3, "pure feedback", None)
     assert "from an earlier fit" in report["notes"][0]
     assert contents(out)["checkpoint.json"] == before["checkpoint.json"]
+
+
+@pytest.mark.parametrize("absent", ["rosbags", "mcap", "zstandard", "lz4"])
+def test_a_bag_without_its_libraries_gets_the_one_command_that_installs_them(
+    tmp_path, capsys, monkeypatch, absent
+):
+    for name in list(sys.modules):
+        if name.startswith(("deepo_ros.logs.readers.bag", "deepo_ros.logs.readers.storage.")):
+            monkeypatch.delitem(sys.modules, name)
+        elif name.startswith(f"{absent}."):
+            monkeypatch.setitem(sys.modules, name, None)
+    monkeypatch.setitem(sys.modules, absent, None)
+    (tmp_path / "a.mcap").write_bytes(b"\x89MCAP0\r\n")
+    status, _, error = run_fit(capsys, tmp_path / "a.mcap", *SIGNALS, "--out", tmp_path / "out")
+    command, _, libraries = error.partition(" 'rosbags")
+    assert status == 1
+    assert f"Run: {sys.executable} -m pip install" in command
+    manual = (Path(__file__).parents[3] / "docs" / "fit.md").read_text(encoding="utf-8")
+    assert f"'rosbags{libraries}" in manual
 
 
 @pytest.mark.parametrize(

@@ -80,17 +80,41 @@ def test_an_unknown_definition_in_sqlite_does_not_matter(tmp_path):
     assert read(bag) == (list(range(20)), "")
 
 
-def test_a_type_is_read_as_the_bag_defines_it_in_idl(tmp_path):
+PLAIN_IDL = {"V": "module my { module msg { struct V { double data; }; }; };"}
+INCLUDING_IDL = {
+    "V": """// generated from rosidl_adapter/resource/msg.idl.em
+
+#include "my/msg/W.idl"
+
+module my {
+  module msg {
+    @verbatim (language="comment", text=
+      "Reading #1")
+    struct V {
+      my::msg::W inner;
+    };
+  };
+};
+""",
+    "W": "#ifndef W_IDL\n#define W_IDL\n"
+    "module my { module msg { struct W { double data; }; }; };\n#endif\n",
+}
+
+
+@pytest.mark.parametrize(("files", "field"), [(PLAIN_IDL, "data"), (INCLUDING_IDL, "inner.data")])
+def test_a_type_is_read_as_the_bag_defines_it_in_idl(tmp_path, files, field):
     bag = write_bag(
         tmp_path / "bag", [(t, n, b"\0\1\0\0" + m.data.tobytes()) for t, n, m in loop()], SQLITE
     )
-    text = "=" * 80 + "\nIDL: my/msg/V\nmodule my { module msg { struct V { double data; }; }; };"
+    text = "".join(f"{'=' * 80}\nIDL: my/msg/{name}\n{idl}" for name, idl in files.items())
     execute(
         part_of(bag),
         "UPDATE topics SET type = 'my/msg/V'",
         f"INSERT INTO message_definitions VALUES (9, 'my/msg/V', 'ros2idl', '{text}', '')",
     )
-    assert read(bag) == (list(range(20)), "")
+    log = read_bag(bag, [f"/state:{field}"], [f"/command:{field}"])
+    assert sample(log, 0, math.inf, []).values.tolist() == [[k, -k] for k in range(20)]
+    assert log.notes == []
 
 
 @pytest.mark.parametrize("storage", [MCAP, SQLITE])
@@ -154,6 +178,17 @@ def test_every_whole_message_before_the_cut_is_kept(tmp_path, chunked):
     content = file.read_bytes()
     file.write_bytes(content[: content.index(np.float64(15).tobytes()) + 4])
     assert read(file)[0] == list(range(15))
+
+
+def test_a_cut_whose_last_bytes_look_like_a_huge_footer_is_read(tmp_path):
+    options = {"use_chunking": False, "compression": mcap_writer.CompressionType.NONE}
+    file = write_mcap(tmp_path / "a.mcap", loop(), **options)
+    content = file.read_bytes()
+    whole = content.index(np.float64(-14).tobytes()) + 8
+    # A reader looks for the footer 37 bytes before the end, and trusts the length that it finds.
+    for opcode in (b"\2", b"\5", b"\x80"):
+        file.write_bytes(content[:whole] + opcode + b"\xff" * 36)
+        assert read(file)[0] == list(range(15))
 
 
 def test_a_chunk_with_a_wrong_checksum_is_left_out(tmp_path):

@@ -22,6 +22,10 @@ CLEAN = "time,angle,torque\n0.0,1.25,-0.5\n0.5,1234.5,3.5\n1.0,-1.75,2.0\n1.5,2.
 TIMES, ANGLES, TORQUES = [0, 0.5, 1, 1.5], [1.25, 1234.5, -1.75, 2.25], [-0.5, 3.5, 2, 1.5]
 BODY = CLEAN.partition("\n")[2]
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+LABVIEW = (
+    "Channels\t2\t\t\nDelta_X\t0.5\t0.5\t\n***End_of_Header***\t\t\t\nX_Value\tangle\ttorque\tComment\n"
+    + BODY.replace(",", "\t").replace("\n", "\tfirst try\n", 1)
+)
 
 
 @pytest.fixture(scope="module")
@@ -86,6 +90,21 @@ SAVED = {
     "a measured period": with_times("dt_us", [0, 500_001, 499_999, 500_000]),
     "a period beside the times": "Ts," + CLEAN.replace("\n", "\n7,", 4),
     "times named like a period": with_times("ts", TIMES),
+    "rows that end in a semicolon": CLEAN.replace("\n", ";\n"),
+    "a matrix for MATLAB": "% time angle torque\nlog = ["
+    + BODY.replace(",", " ").replace("\n", ";\n")[:-2]
+    + "];",
+    "lists for Python": "time,angle,torque [Nm]\n" + "".join(f"[{r}],\n" for r in BODY.split()),
+    "frames": "".join(f"<{row}>\r\n" for row in CLEAN.split()),
+    "units in the cells": "time,angle,torque\n"
+    + "".join(
+        f"{1000 * t:g}ms,{x}°,{u} N·m\n" for t, x, u in zip(TIMES, ANGLES, TORQUES, strict=True)
+    ),
+    "units after decimal commas": EUROPEAN.replace("5\n", "5 m/s^2\n").replace(
+        ",0\n", ",0 m/s^2\n"
+    ),
+    "a column for comments": LABVIEW,
+    "a remark with no heading": CLEAN.replace("3.5", "3.5,pushed, twice"),
     "millis": with_times("millis()", [1200, 1700, 2200, 2700]),
     "unix milliseconds": with_times("time", [int((1.7e9 + t) * 1e3) for t in TIMES]),
     "milliseconds": with_times("Time (ms)", [0, 500, 1000, 1500]),
@@ -175,6 +194,10 @@ NUMBERED = {
     "aligned in utf-16": ("  " + BODY.replace(",", "   ")).encode("utf-16"),
     "decimal commas": EUROPEAN.partition("\n")[2],
     "decimal commas between tabs": EUROPEAN.partition("\n")[2].replace(";", "\t"),
+    "a remark on the first row": BODY.replace("\n", ",first try\n", 1),
+    "a column for comments": LABVIEW,
+    "rows that end in a semicolon": BODY.replace("\n", ";\n"),
+    "units in the cells": BODY.replace(",", " s,").replace("\n", " V\n"),
     "a column of text": BODY.replace("\n", ",ok\n"),
     "trailing separators": BODY.replace("\n", ",\n"),
     "a period": "0.5,1.25,-0.5\n,1234.5,3.5\n,-1.75,2.0\n,2.25,1.5\n",
@@ -291,6 +314,8 @@ def test_without_a_time_column_rows_are_steps(read):
         (CLEAN.replace("angle", "angel"), "did you mean 'angel'.*'time', 'angel', 'torque'"),
         ("angle (deg),angle (rad),torque\n" + BODY, "could mean 'angle .deg.'.* or 'angle .rad.'"),
         (CLEAN.replace("3.5", "about 3"), "line 3: cannot read 'about 3' in the column 'torque'"),
+        (CLEAN.replace("5\n", "5 V\n").replace("2.0", "2 mV"), "line 4: cannot read '2 mV'"),
+        ("time,angle,torque,note\n0,1,2,5,ok\n1,2,3,ok\n", "line 2 has 5 cells.*decimal comma"),
         (CLEAN.replace(".", ","), "line 2 has 6 cells.*decimal comma"),
         (CLEAN.replace("3.5", '"3.5'), "quotes"),
         ("time,angle,torque\n0,1,\n1,2,\n", "'torque' has no numbers"),

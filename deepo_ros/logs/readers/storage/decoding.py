@@ -14,6 +14,8 @@ from deepo_ros.logs.readers.formats import Storage
 from deepo_ros.logs.readers.storage.part import Channel
 
 _IDL_HEADING = re.compile(r"^={80}\nIDL: .*\n", re.MULTILINE)
+# The bag holds each included file too, and not every rosbags can pass over these lines.
+_DIRECTIVE = re.compile(r"^[ \t]*#.*", re.MULTILINE)
 
 
 @cache
@@ -60,5 +62,5 @@ def _typestore(channel: Channel) -> Typestore:
 def _parse(channel: Channel) -> dict[str, Any]:
     if not re.search(r"^\s*module \w+\s*\{", channel.definition, re.MULTILINE):
         return get_types_from_msg(channel.definition, channel.type)
-    texts = filter(str.strip, _IDL_HEADING.split(channel.definition))
+    texts = filter(str.strip, _IDL_HEADING.split(_DIRECTIVE.sub("", channel.definition)))
     return {name: fields for text in texts for name, fields in get_types_from_idl(text).items()}

@@ -26,7 +26,7 @@ from deepo_ros.logs.readers.storage.part import Channel, Record
 
 _RECORD = struct.Struct("<BQ")
 _MESSAGE = struct.Struct("<H4xq8x")
-_MALFORMED = (McapError, struct.error, ValueError, RuntimeError, zstandard.ZstdError)
+_MALFORMED = (McapError, struct.error, ValueError, OverflowError, RuntimeError, zstandard.ZstdError)
 _CUT_SHORT = "is cut short, as when a recorder is killed; it was read up to there"
 
 
@@ -99,7 +99,7 @@ class McapFile:
                 elif opcode == Opcode.CHUNK and not in_chunk:
                     content = _unpack(records.Chunk.read(ReadDataStream(BytesIO(body))), whole)
                     yield from self._walk(BytesIO(content), len(content), in_chunk=True)
-            except (*_MALFORMED, OverflowError):
+            except _MALFORMED:
                 self.damage = "has damaged records, which were left out"
         if left or not in_chunk:
             self.damage = _CUT_SHORT
