@@ -9,8 +9,11 @@ SIM_FLAGS ?=
 MESSAGES := diagnostic-msgs geometry-msgs nav-msgs sensor-msgs std-msgs std-srvs trajectory-msgs
 JAZZY := 'ros-rclpy[fastrtps]==7.1.*' $(MESSAGES:%='ros-%==5.3.*')
 KILTED := 'ros-rclpy[fastrtps]==9.1.*' $(MESSAGES:%='ros-%==5.5.*')
-# Humble's numpy, scipy and matplotlib, and a cvxpy of their time.
-OLDEST := 'numpy==1.21.*' 'scipy==1.8.*' 'matplotlib==3.5.*' 'cvxpy==1.4.*'
+# The oldest release of each dependency that setup.py allows.
+FLOORS := $(shell grep -oE '"[A-Za-z][^" ]*>=[0-9.]+"' setup.py | sed 's/>=/==/')
+# slycot's wheels need numpy 2, so the benchmark's peers get an environment of their own.
+PEER_FLOORS := $(filter "control=% "slycot=%,$(FLOORS))
+PEER_TESTS := test/studies/test_benchmarks.py test/sim/test_lqg.py test/inspection
 
 ifneq ($(ROS_DISTRO),)
   # The wheels would shadow the sourced ROS, which needs the system's Python packages.
@@ -56,8 +59,9 @@ colcon: .venv-colcon/ready
 	cd out/colcon && ../../.venv-colcon/bin/colcon build --paths ../..
 	cd out/colcon && . install/local_setup.sh && install/deepo_ros/lib/deepo_ros/deepo sim --no-ros
 
-versions: .venv-oldest/ready .venv-newest/ready
+versions: .venv-oldest/ready .venv-peers/ready .venv-newest/ready
 	$(call pytest,.venv-oldest)
+	$(call pytest,.venv-peers) -m 'not ros' $(PEER_TESTS)
 	$(call pytest,.venv-newest)
 
 clean:
@@ -67,8 +71,9 @@ $(SIM)/ready: PACKAGES = -e . $(WHEELS) matplotlib
 $(TEST)/ready: PACKAGES = -e '.[test$(PEERS)]' $(WHEELS)
 .venv-lint/ready: PACKAGES = -e '.[lint,tools]'
 .venv-colcon/ready: PACKAGES = colcon-ros numpy scipy PyYAML
-.venv-oldest/ready: PACKAGES = -e '.[test]' $(JAZZY) $(OLDEST)
+.venv-oldest/ready: PACKAGES = -e '.[test]' $(filter-out $(PEER_FLOORS),$(FLOORS))
 .venv-oldest/ready: override PYTHON = $(OLDEST_PYTHON)
+.venv-peers/ready: PACKAGES = -e '.[benchmark]' $(PEER_FLOORS) hypothesis pytest pytest-xdist
 .venv-newest/ready: PACKAGES = -e '.[test,benchmark]' $(KILTED)
 
 # The pip that comes with Python 3.10 can search for many minutes among the ROS wheels.

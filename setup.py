@@ -9,19 +9,24 @@ NAME = "deepo_ros"
 MANIFEST = ElementTree.parse("package.xml").getroot()
 X86_LINUX = "; sys_platform == 'linux' and platform_machine == 'x86_64'"
 
+# `make versions` runs the very release that each `>=` names. None is newer than Ubuntu 22.04's
+# where package.xml has the dependency too.
+
 # Community-built wheels. They would shadow a system ROS, so they are never required.
 ROS = [
     "ros-rclpy[fastrtps]>=7.1.6",
-    "ros-diagnostic-msgs",
-    "ros-geometry-msgs",
-    "ros-nav-msgs",
-    "ros-sensor-msgs",
-    "ros-std-msgs",
-    "ros-std-srvs",
-    "ros-trajectory-msgs",
+    "ros-diagnostic-msgs>=5.3.6",
+    "ros-geometry-msgs>=5.3.6",
+    "ros-nav-msgs>=5.3.6",
+    "ros-sensor-msgs>=5.3.6",
+    "ros-std-msgs>=5.3.6",
+    "ros-std-srvs>=5.3.6",
+    "ros-trajectory-msgs>=5.3.6",
 ]
-TOOLS = ["matplotlib", "tqdm", "rosbags>=0.11", "mcap>=1.1", "zstandard>=0.18", "lz4"]
-PAPER = [*TOOLS, "cvxpy>=1.4"]
+BAGS = ["rosbags>=0.11", "mcap>=1.1", "zstandard>=0.18", "lz4>=3.1.3"]
+TOOLS = ["matplotlib>=3.5.1", "tqdm>=4.57", *BAGS]
+PAPER = [*TOOLS, "cvxpy>=1.4.1"]
+TESTING = ["hypothesis>=6.36", "mujoco>=3.1.6", "pytest>=6.2.5", "pytest-xdist>=2.5"]
 
 
 def shared(*patterns: str) -> list[tuple[str, list[str]]]:
@@ -43,13 +48,13 @@ setup(
         *shared("package.xml", "launch/*.launch.py", "config/**/*.yaml"),
     ],
     python_requires=">=3.10",
-    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML"],
+    install_requires=["numpy>=1.21.2", "scipy>=1.8", "PyYAML>=5.3.1"],
     extras_require={
         "ros": [wheel + X86_LINUX for wheel in ROS],
         "tools": TOOLS,
         "paper": PAPER,
-        "benchmark": [*TOOLS, "control", "slycot"],
-        "test": [*PAPER, "hypothesis", "mujoco", "pytest", "pytest-xdist"],
+        "benchmark": [*TOOLS, "control>=0.10.1", "slycot>=0.7"],
+        "test": [*PAPER, *TESTING],
         "lint": ["mypy", "ruff", "types-PyYAML"],
     },
     entry_points={
