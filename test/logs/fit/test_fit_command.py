@@ -149,7 +149,7 @@ def test_a_bag_without_its_libraries_gets_the_one_command_that_installs_them(
     monkeypatch.setitem(sys.modules, absent, None)
     (tmp_path / "a.mcap").write_bytes(b"\x89MCAP0\r\n")
     status, _, error = run_fit(capsys, tmp_path / "a.mcap", *SIGNALS, "--out", tmp_path / "out")
-    command, _, libraries = error.partition(" 'rosbags")
+    command, _, libraries = error.rpartition(" 'rosbags")
     assert status == 1
     assert f"Run: {sys.executable} -m pip install" in command
     manual = (Path(__file__).parents[3] / "docs" / "fit.md").read_text(encoding="utf-8")
