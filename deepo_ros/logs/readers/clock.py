@@ -85,7 +85,22 @@ def read(
     elif constant and len(values) > 1:
         raise LogError(f"the times in the column {name!r} never advance; {timeline.ANOTHER}")
     known = values[~np.isnan(values)]
-    return values, unit or clock.stated_unit or timeline.assumed_unit(name, known, notes)
+    return values, unit or clock.stated_unit or timeline.assumed_unit(
+        name, clock.label, known, notes
+    )
+
+
+def stated_period(dialect: Dialect, notes: list[str]) -> float | None:
+    """Return the period in seconds, if a line above the header gives it, as LabVIEW's does."""
+    for name, text, label, *_ in ([*row, "", ""] for row in dialect.preamble):
+        suffix, name = cells.common_unit([text]), name.rstrip(":= ")
+        bare = cells.without_unit([text], suffix)
+        period = cells.read_numbers(bare, cells.decimal_mark(bare) or dialect.mark)[0][0]
+        unit = timeline.stated_unit(name, suffix or label) or ("s" if period <= 1 else None)
+        if columns.is_period(name) and unit and period > 0:
+            notes.append(f"Took the sample period, in {unit}, from {name!r} above the header.")
+            return period * timeline.TIME_UNITS[unit]
+    return None
 
 
 def _head(dialect: Dialect, i: int) -> Column:
@@ -94,7 +109,7 @@ def _head(dialect: Dialect, i: int) -> Column:
         return Column(dialect.header[i], cells.Clock().read(texts)[0], "s")
     unit = cells.common_unit(texts)
     bare = cells.without_unit(texts, unit)
-    values = cells.read_numbers(bare, cells.decimal_mark(bare) or ".")[0]
+    values = cells.read_numbers(bare, cells.decimal_mark(bare) or dialect.mark)[0]
     return Column(dialect.header[i], values, unit or dialect.unit(i))
 
 
@@ -144,21 +159,21 @@ def _guessed(clock: Column, unit: str | None, notes: list[str]) -> tuple[Array, 
 
 def _joined(whole: Column, part: Column) -> Array | None:
     """Add thousandths, millionths or billionths to whole seconds, if that evens their steps."""
-    seconds, parts = whole.known, part.known
+    both = ~np.isnan(whole.values + part.values)
+    seconds, parts = whole.values[both], part.values[both]
     if len(seconds) < 3 or not (timeline.is_whole(seconds) and timeline.is_whole(parts)):
         return None
     stands_still = np.ptp(seconds) == 0 and timeline.calendar_unit(seconds) == "s"
     if parts.min() < 0 or not (timeline.rises(seconds) or stands_still):
         return None
     for unit in [part.stated_unit] if part.stated_unit in _FRACTIONS else _FRACTIONS:
-        fractions = part.values * timeline.TIME_UNITS[unit]
-        if np.nanmax(fractions) < 1:
-            ticks, steps = np.diff(whole.values), np.diff(whole.values + fractions)
-            known = ~np.isnan(steps)
+        scale = timeline.TIME_UNITS[unit]
+        if parts.max() * scale < 1:
+            ticks, steps = np.diff(seconds), np.diff(seconds + parts * scale)
             # A gap in the log would outweigh all the other steps.
-            usual = known & (np.abs(ticks) <= np.nanmedian(ticks) + 1) if known.any() else known
+            usual = np.abs(ticks) <= np.median(ticks) + 1
             if _unevenness(steps[usual]) < _unevenness(ticks[usual]) / 2:
-                return whole.values + fractions
+                return whole.values + part.values * scale
     return None
 
 

@@ -15,7 +15,7 @@ _TIME = re.compile(
     rf"{_TIME_UNIT}?|millis|micros"
 )
 _PERIOD = re.compile(
-    r"(?:ts|dt|δt|delta(?:t|time)|(?:time|t)(?:step|delta)|steptime|tsample|period|"
+    r"(?:ts|dt|δt|delta(?:t|time|x)|(?:time|t)(?:step|delta)|steptime|tsample|period|"
     rf"(?:sampl(?:e|ing)|loop|cycle|control)(?:time|period|interval)){_TIME_UNIT}?"
 )
 _MOST_LISTED = 60

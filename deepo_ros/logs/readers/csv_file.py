@@ -91,8 +91,10 @@ def read_table(
             time_unit = doubtful_unit
             notes.append(f"Took {first.name!r} to be in {time_unit}; if not, give --time-unit.")
         timed = clock.read(first, beside, time_unit, bool(given or layout), notes)
+    if not timed and time is None and (period := clock.stated_period(dialect, notes)):
+        timed = period * np.arange(table.shape[1]), "s"
     if timed:
-        order, times, start = timeline.in_order(labels[len(names)], timed[0], values)
+        order, times, start = timeline.in_order(labels[: len(names) + 1][-1], timed[0], values)
         seconds = timeline.TIME_UNITS[timed[1]]
         order, times = _without_copies(values, order, times * seconds)
         start *= seconds

@@ -6,10 +6,11 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from deepo_ros.logs.log import LogError
 from deepo_ros.logs.readers import columns
-from deepo_ros.logs.readers.cells import is_clock, is_missing, is_number, is_quantity
+from deepo_ros.logs.readers.cells import decimal_mark, is_clock, is_missing, is_number, is_quantity
 
 HEAD_BYTES = 1 << 20
 HEAD_LINES = 200
@@ -39,7 +40,8 @@ class Dialect:
 
     `header` has a name for each column; in a file that is not `headed` these are made up.
     `units` is the row below the header, if that is text. `framed` rows are in brackets or end in a
-    semicolon, as in a program's source. `rows` are the first of them.
+    semicolon, as in a program's source. `rows` are the first of them, and `preamble` has
+    the rows above the header.
     """
 
     encoding: str
@@ -50,6 +52,12 @@ class Dialect:
     headed: bool = True
     framed: bool = False
     rows: Sequence[list[str]] = ()
+    preamble: Sequence[list[str]] = ()
+
+    @cached_property
+    def mark(self) -> str:
+        """The decimal mark of the first rows."""
+        return decimal_mark([cell for row in self.rows for cell in row]) or "."
 
     def column(self, i: int) -> list[str]:
         """Return the first cells of a column."""
@@ -82,7 +90,7 @@ def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 
 def unframed(line: str) -> str:
     """Take the brackets from around a row, and the semicolon or comma from after it."""
-    line = _OPENING.sub("", line, count=1).rstrip(";, \t\n")
+    line = _OPENING.sub("", line, count=1).rstrip().removesuffix("...").rstrip(";,| \t")
     while (last := line[-1:]) in _BRACKETS and line.count(last) > line.count(_BRACKETS[last]):
         line = line[:-1].rstrip(";, ")
     return line
@@ -108,7 +116,8 @@ def detect(head: bytes, wanted: Sequence[str]) -> Dialect | None:
             for score, dialect in search(rows, encoding, separator, names or wanted):
                 if best is None or score > best[0]:
                     below = [row.cells for row in rows if row.first > dialect.line]
-                    best = score, replace(dialect, framed=framed, rows=below)
+                    above = [row.cells for row in rows if row.last < dialect.line]
+                    best = score, replace(dialect, framed=framed, rows=below, preamble=above)
         if best and best[0][0] == len(names):
             break
     return best[1] if best and any(best[0][:2]) else None
@@ -130,7 +139,8 @@ def encodings(head: bytes) -> Sequence[str]:
 
 
 def _are_framed(lines: Sequence[str], separator: str) -> bool:
-    ending = re.compile(r"\d *(?:[\])}>]+ *[;,]?" + "|;" * (separator != ";") + r")\s*$")
+    marks = ";|".replace(separator, "")
+    ending = re.compile(rf"\d *(?:[\])}}>]+ *[;,]?|[{marks}])[\s.]*$")
     numeric = [line[-40:] for line in lines if re.search(r"\d", line)]
     return 2 * sum(bool(ending.search(line)) for line in numeric) > len(numeric) > 1
 
@@ -165,7 +175,7 @@ def _by_numbers(
     numeric = [[is_quantity(cell) or is_clock(cell) for cell in row.cells] for row in rows]
     # A wrong separator leaves numbers joined, or cuts them at their decimal commas.
     shares = {
-        i: sum(marks) / sum(map(bool, rows[i].cells))
+        i: sum(marks) / sum(len(re.split("[;\t]", cell)) for cell in rows[i].cells if cell)
         for i, marks in enumerate(numeric)
         if sum(marks) > 1
     }

@@ -117,7 +117,8 @@ class Parser:
                         f"line {lines[i]}: cannot read {reprlib.repr(texts[k][i])} in the column "
                         f"{self._names[k]!r}; correct it, empty the cell or delete the row"
                     )
-        parts = [cells.read_numbers(column, ".")[0] for column in texts[clock + 1 :]]
+        mark = next(filter(None, self._marks), ".")
+        parts = [cells.read_numbers(column, mark)[0] for column in texts[clock + 1 :]]
         return np.vstack([table, *parts]) if parts else table
 
     def _mark(self, k: int, column: Sequence[str], lines: Sequence[int]) -> str:

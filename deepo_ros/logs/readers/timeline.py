@@ -59,7 +59,7 @@ def calendar_unit(times: Array) -> str | None:
     return None
 
 
-def assumed_unit(name: str, times: Array, notes: list[str]) -> str:
+def assumed_unit(name: str, label: str, times: Array, notes: list[str]) -> str:
     """Return the unit of times that state none, or raise LogError if it could well be another."""
     if unit := calendar_unit(times):
         return unit
@@ -72,7 +72,7 @@ def assumed_unit(name: str, times: Array, notes: list[str]) -> str:
             f"the column {name!r} has no unit, and its steps of {step:g} could be in s, ms, us or "
             "ns; give --time-unit, or --time none to count rows"
         )
-    elif split_unit(name)[1]:
+    elif label or split_unit(name)[1]:
         notes.append(f"Took the unit of {name!r} for seconds; if it is not, give --time-unit.")
     return "s"
 
@@ -160,24 +160,22 @@ def in_order(name: str, times: Array, signals: Array) -> tuple[Indices, Array, f
 def refined(times: Array, notes: list[str]) -> Array:
     """Return the times of the rows, where the clock was written too coarsely to give them."""
     steps = np.diff(times)
-    if not steps.any():
+    if not steps.any() or np.ptp(steps) < 0.3 * steps.max():
         return times
-    if np.count_nonzero(steps) + 1 < 0.8 * len(times):
-        return _spread_repeats(times)
+    is_coarse = np.count_nonzero(steps) + 1 < 0.8 * len(times)
+    spread = _spread_repeats(times) if is_coarse else times
     # At 80 Hz, times with two decimals seem to be at 100 Hz, with a gap after every fourth.
-    tick = 10 ** np.round(np.log10(np.median(steps)))
-    if np.count_nonzero(np.abs(steps - tick) > tick / 2) < _LEAST_ROUNDED:
-        return times
+    usual = np.median(steps[steps != 0])
+    tick, spacing = 10 ** np.round(np.log10(usual)), np.diff(spread)
+    uneven = np.count_nonzero(np.abs(spacing / np.median(spacing[spacing != 0]) - 1) > 0.3)
     rows = np.arange(len(times)) - (len(times) - 1) / 2
     line = times.mean() + rows * (rows @ times) / (rows @ rows)
-    rounded = (
-        np.abs(steps / tick - np.round(steps / tick)).max() < 0.01 and np.ptp(steps) > tick / 2
-    )
-    if not rounded or np.median(steps) > 1.5 * tick or np.abs(line - times).max() > 0.75 * tick:
-        return times
-    note = f"The times seem rounded to {tick:g} s, so the rows were taken to be evenly spaced."
-    notes += [note] * (note not in notes)
-    return line - line[0] + times[0]
+    fits = abs(usual / tick - 1) < 0.01 and np.abs(line - times).max() <= 0.75 * tick
+    is_rounded = fits and uneven >= _LEAST_ROUNDED
+    note = f"The times seem rounded to {usual:.3g} s, so the rows were taken to be evenly spaced."
+    if (is_rounded or spread is not times) and note not in notes:
+        notes.append(note)
+    return line - line[0] + times[0] if is_rounded else spread
 
 
 def _spread_repeats(times: Array) -> Array:
@@ -188,7 +186,7 @@ def _spread_repeats(times: Array) -> Array:
     tick = np.median(np.diff(times[first]))
     counts = np.diff(first, append=len(times))
     # A tick with few rows is one in which the recording began or ended.
-    spacing = tick / np.maximum(counts, np.median(counts))
+    spacing = tick / np.maximum(counts, np.median(counts[1:-1]))
     late = np.diff(times[first], prepend=-np.inf) > 1.5 * tick
     starts = times[first] + late * (tick - counts * spacing)
     within = np.arange(len(times)) - np.repeat(first, counts)

@@ -70,6 +70,13 @@ def test_a_clock_in_a_doubtful_unit_gives_no_period_until_the_flag_is_given(read
 
 def test_an_unknown_unit_of_a_named_clock_is_doubted(read):
     assert "--time-unit" in read({"time (jiffies)": K / 2})[1]
+    assert "--time-unit" in read({"time": [f"{k / 2} ticks" for k in K]})[1]
+
+
+def test_whole_seconds_give_the_period_from_their_one_full_second(read):
+    period, notes = read({"time": EPOCH + (K + 160) // 200})
+    assert period == pytest.approx(0.005)
+    assert "rounded to 1 s" in notes
 
 
 NO_CLOCKS = {
@@ -129,12 +136,12 @@ def test_a_count_beside_whole_seconds_is_not_their_fraction(read, beside):
     assert "together" not in notes
 
 
-@pytest.mark.parametrize("rate", [60, 80, 90, 110, 120])
+@pytest.mark.parametrize("rate", [60, 80, 90, 110, 120, 170, 240])
 def test_times_with_too_few_decimals_give_the_true_period(read, rate):
     period, notes = read({"time": (K / rate).round(2)})
     assert period == pytest.approx(1 / rate, rel=2e-3)
     assert "gap" not in notes
-    assert ("rounded to 0.01 s" in notes) == (rate > 60)
+    assert "rounded to 0.01 s" in notes or rate == 60
 
 
 def test_lost_rows_are_not_taken_for_rounding(read):

@@ -4,6 +4,7 @@ import contextlib
 import gzip
 import io
 import math
+import re
 import zipfile
 from datetime import datetime, timedelta
 
@@ -95,6 +96,7 @@ SAVED = {
     + BODY.replace(",", " ").replace("\n", ";\n")[:-2]
     + "];",
     "lists for Python": "time,angle,torque [Nm]\n" + "".join(f"[{r}],\n" for r in BODY.split()),
+    "continued lines": "time,angle,torque\n" + BODY.replace("\n", "; ...\n"),
     "frames": "".join(f"<{row}>\r\n" for row in CLEAN.split()),
     "units in the cells": "time,angle,torque\n"
     + "".join(
@@ -105,6 +107,13 @@ SAVED = {
     ),
     "a column for comments": LABVIEW,
     "a remark with no heading": CLEAN.replace("3.5", "3.5,pushed, twice"),
+    "a period above the header": re.sub(r"\n[\d.]+\t", "\n\t", LABVIEW),
+    "a period with its unit above": "Sample interval:,500 ms\n" + re.sub(r"(?m)^[^,]*,", "", CLEAN),
+    "split times with thousands points": "s;ns;angle;torque\n"
+    + "".join(
+        f"1.700.000.00{k // 2};{k % 2 * 500_000_000:_};{row.partition(';')[2]}\n".replace("_", ".")
+        for k, row in enumerate(EUROPEAN.split()[1:])
+    ),
     "millis": with_times("millis()", [1200, 1700, 2200, 2700]),
     "unix milliseconds": with_times("time", [int((1.7e9 + t) * 1e3) for t in TIMES]),
     "milliseconds": with_times("Time (ms)", [0, 500, 1000, 1500]),

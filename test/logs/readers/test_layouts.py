@@ -65,6 +65,12 @@ def test_a_table_of_keys_in_another_form_reads_alike(tmp_path, form):
     assert_samples(read_csv(path, ["speed"], ["volts"]), FINE, EVERY_THIRD)
 
 
+def test_a_table_of_keys_may_have_decimal_commas(tmp_path):
+    path = keyed(tmp_path, ROWS)
+    path.write_text(path.read_text().replace(",", ";").replace(".", ","))
+    assert_samples(read_csv(path, ["speed"], ["volts"]), FINE, EVERY_THIRD)
+
+
 def test_a_lost_value_of_a_fine_reading_is_a_gap(tmp_path):
     rows = [row for row in ROWS if row[2] != FINE[100]]
     samples = sample(read_csv(keyed(tmp_path, rows), ["speed"], ["volts"]), 0, math.inf, [])
