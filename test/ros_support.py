@@ -3,6 +3,7 @@
 A test marked `ros` gets a Rig from the `rig` fixture.
 """
 
+import math
 import os
 import signal
 import subprocess
@@ -29,6 +30,9 @@ from deepo_ros.nodes.runtime.ros_parameters import overrides
 
 PATIENCE = 60.0
 """Seconds to wait for what must happen. Only a failing test waits this long."""
+
+STALL = 1.0
+"""Fast DDS may lose a best-effort message from a process that stands still for this long."""
 
 CONTROLLER = "deepo_ros.nodes.controller_main"
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -121,6 +125,7 @@ class Rig:
         self._executor.add_node(self.node)
         self._processes = []
         self._clients = {}
+        self._looked_at, self.stalled_at = time.monotonic(), -math.inf
 
     def close(self):
         for process in self._processes:
@@ -163,7 +168,11 @@ class Rig:
         """Spin until `condition()` is true, and return its value."""
         deadline = time.monotonic() + patience
         while not (result := condition()):
-            assert time.monotonic() < deadline, f"timed out waiting for {what}"
+            now = time.monotonic()
+            assert now < deadline, f"timed out waiting for {what}"
+            if now - self._looked_at > STALL:
+                self.stalled_at = now
+            self._looked_at = now
             self._executor.spin_once(timeout_sec=0.01)
         return result
 
@@ -292,7 +301,7 @@ class Link:
         qos=100,
         prefix="",
     ):
-        self._rig = rig
+        self._rig, self._controller = rig, controller
         state, command = ((prefix + topic, kind) for topic, kind in (state, command))
         self.commands = rig.listen(*command)
         self.publisher = rig.publisher(*state, qos)
@@ -311,8 +320,15 @@ class Link:
 
     def exchange(self, state):
         """Send a state and return the command that answers it: a list, if that is an array."""
-        seen = len(self.commands)
+        seen, sent_at = len(self.commands), time.monotonic()
         self.send(state)
+        self._rig.until(lambda: self.commands[seen:] or time.monotonic() > sent_at + 2 * STALL)
+        if not self.commands[seen:] and self._rig.stalled_at > sent_at - STALL:
+            # A busy machine held this process up. If that lost the state, it goes again.
+            self._controller.state()
+            self._rig.spin(0.2)
+            if not self.commands[seen:]:
+                self.send(state)
         command = self.next_command(seen)
         return list(command.data) if isinstance(command, Float64MultiArray) else command
 

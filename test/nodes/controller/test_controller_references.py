@@ -39,7 +39,7 @@ class Watched:
     def step(self, position=0.0, lost=0):
         """Send a state, and return the parts of the controller's state by their labels."""
         seen = len(self._states)
-        self.link.send(self.state(position, lost))
+        self.link.exchange(self.state(position, lost))
         message = self._rig.until(lambda: self._states[seen:], "the controller's state")[0]
         data = iter(message.data)
         return {each.label: [*itertools.islice(data, each.size)] for each in message.layout.dim}
@@ -103,7 +103,6 @@ def test_a_trajectory_is_followed_refused_replaced_and_interrupted(rig):
     assert controller.transition("activate")
     assert [arm.step(-1)["reference"] for _ in range(2)] == [[-1, 0]] * 2
     # A silent stop adds no command to those that answered the states.
-    rig.until(lambda: len(arm.link.commands) >= 15, "the commands")
     assert len(arm.link.commands) == 15
 
 
