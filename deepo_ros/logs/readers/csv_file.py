@@ -92,7 +92,7 @@ def read_table(
             notes.append(f"Took {first.name!r} to be in {time_unit}; if not, give --time-unit.")
         timed = clock.read(first, beside, time_unit, bool(given or layout), notes)
     if not timed and time is None and (period := clock.stated_period(dialect, notes)):
-        timed = period * np.arange(table.shape[1]), "s"
+        timed = np.arange(table.shape[1], dtype=np.float64) * period, "s"
     if timed:
         order, times, start = timeline.in_order(labels[: len(names) + 1][-1], timed[0], values)
         seconds = timeline.TIME_UNITS[timed[1]]
