@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Collection, Sequence
 
 from deepo_ros.core.settings.values import Array
-from deepo_ros.nodes.controller.wiring import Port
+from deepo_ros.nodes.controller.ports import Port
 
 READINGS = 5
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from deepo_ros.messages.fields import Field
+from deepo_ros.nodes.controller.ports import Port
 from deepo_ros.nodes.controller.state_stop import StateStop
-from deepo_ros.nodes.controller.wiring import Port
 
 PORTS = [Port(topic, None, (Field.parse("x"),), False) for topic in ("fast", "slow")]
 CALM = [0.0] * 10

@@ -92,7 +92,7 @@ def test_control_does_not_resume_with_a_stale_speed(jump):
     loop.run(1)
     loop.targets.stop()
     loop.now += jump
-    assert loop.run(1).tolist() == [[0.25, 0]]
+    assert not loop.run(700, period=0.1)[:, 1].any()
 
 
 def test_a_live_source_keeps_its_entries_from_a_new_set_point():

@@ -28,7 +28,8 @@ class Arm:
 
     def __init__(self, set_point=(0.0, 0.0, 0.0, 7.0), **changes):
         self.joints, self.now = wire(ARM | changes).joints, START
-        self.targets = Targets(np.array(set_point), 1, [], pytest.fail)
+        self.warnings = []
+        self.targets = Targets(np.array(set_point), 1, [], self.warnings.append)
 
     def send(self, message):
         self.targets.follow(Waypoints.read(message, self.joints, self.now))
@@ -104,6 +105,13 @@ def test_a_trajectory_keeps_time_across_lost_samples_but_not_those_before_it():
     arm = Arm()
     arm.send(trajectory(["a"], (1, [1])))
     assert [arm.preview(gap)[0, 0] for gap in (5, 0.04)] == pytest.approx([0.01, 0.05])
+
+
+def test_a_stamped_trajectory_that_ends_before_the_next_state_is_no_jump():
+    arm = Arm()
+    arm.send(stamped(trajectory(["a"], (1, [1])), START))
+    assert arm.preview(5).tolist() == [[0, 0, 0, 7]]
+    assert ["Dropped a trajectory" in each for each in arm.warnings] == [True]
 
 
 def test_a_joint_that_turns_fully_takes_the_short_way():

@@ -11,11 +11,12 @@ from trajectory_msgs.msg import JointTrajectory
 
 from deepo_ros.core.errors import SampleError
 from deepo_ros.core.settings.values import Array
+from deepo_ros.nodes.controller.feeds import Feed
 from deepo_ros.nodes.controller.reference.stream import checked
 from deepo_ros.nodes.controller.reference.targets import Targets
 from deepo_ros.nodes.controller.reference.waypoints import Waypoints, require_short
 from deepo_ros.nodes.controller.sources import Source, node_time
-from deepo_ros.nodes.controller.wiring import Feed, Wiring
+from deepo_ros.nodes.controller.wiring import Wiring
 from deepo_ros.nodes.runtime.inbox import Batch, Inbox
 from deepo_ros.nodes.runtime.mirror import ParameterMirror
 from deepo_ros.nodes.runtime.notices import Notices

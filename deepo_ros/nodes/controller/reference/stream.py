@@ -1,13 +1,14 @@
 """A source of references or of feedforward, and what its silence does. Needs no ROS."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from deepo_ros.core.errors import SampleError
 from deepo_ros.core.settings.values import Array
+from deepo_ros.nodes.controller.feeds import Feed
 from deepo_ros.nodes.controller.reference.waypoints import LARGEST
-from deepo_ros.nodes.controller.wiring import Feed
 
 FADE_TIME = 0.5
 
@@ -55,8 +56,10 @@ class Stream:
 
     def over(self, beneath: Array, now: float) -> Array:
         """Return the values for this sample. In silence they give way to those `beneath`."""
-        # After a simulator's reset, what was heard is of another run.
-        live = self._heard_at is not None and 0 <= now - self._heard_at <= self._feed.timeout
+        if self._heard_at is not None and now < self._heard_at:
+            # A simulator was reset, so what was heard is of another run.
+            self._heard_at = -math.inf
+        live = self._heard_at is not None and now - self._heard_at <= self._feed.timeout
         if self._used_at is None:
             self._weight = float(live)
         else:

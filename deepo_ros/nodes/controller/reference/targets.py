@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from deepo_ros.core.settings.values import Array
+from deepo_ros.nodes.controller.feeds import Feed
 from deepo_ros.nodes.controller.reference.stream import Stream, checked
 from deepo_ros.nodes.controller.reference.trajectory import Trajectory
 from deepo_ros.nodes.controller.reference.waypoints import Waypoints
-from deepo_ros.nodes.controller.wiring import Feed
 
 
 class Targets:
@@ -23,7 +23,7 @@ class Targets:
     def __init__(
         self, set_point: Array, input_dim: int, feeds: Sequence[Feed], warn: Callable[[str], None]
     ) -> None:
-        self.set_point, self._input_dim = set_point, input_dim
+        self.set_point, self._input_dim, self._warn = set_point, input_dim, warn
         self._streams = {feed.name: Stream(feed, warn) for feed in feeds}
         self._references = [self._streams[f.name] for f in feeds if not f.is_feedforward]
         self._feedforwards = [self._streams[f.name] for f in feeds if f.is_feedforward]
@@ -67,10 +67,7 @@ class Targets:
         the time since the last sample and `period` the usual one, each 0 if it is not known.
         """
         if self._coming:
-            # It starts from the last sample, so that a stream of short trajectories moves.
-            elapsed, start = min(elapsed, period), self._coming.start
-            delay = 0.0 if start is None else start - (now - elapsed)
-            self._trajectory = Trajectory(self._coming, delay, self.set_point, self._trajectory)
+            elapsed = self._start(self._coming, now, elapsed, period)
             self._coming = None
         reference = self.set_point
         if self._references:
@@ -93,6 +90,17 @@ class Targets:
         for stream in self._feedforwards:
             total[stream.entries] += stream.over(stream.values * stream.held, now)
         return total
+
+    def _start(self, waypoints: Waypoints, now: float, elapsed: float, period: float) -> float:
+        """Start a trajectory, and return how far the one that is then under way must advance."""
+        # It starts from the last sample, so that a stream of short trajectories moves.
+        lead = min(elapsed, period)
+        delay = 0.0 if waypoints.start is None else waypoints.start - (now - lead)
+        if delay + waypoints.times[-1] < -period:
+            self._warn("Dropped a trajectory: by its stamp, it ended before the next state came")
+            return elapsed
+        self._trajectory = Trajectory(waypoints, delay, self.set_point, self._trajectory)
+        return lead
 
     def _move(self, entries: Any, values: Array) -> None:
         self.set_point = self.set_point.copy()
