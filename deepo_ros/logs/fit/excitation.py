@@ -126,8 +126,11 @@ def effect_error(model: LogModel, j: int) -> float:
 
 def _held_steps(command: Array) -> int:
     """Count the steps of a step test. A controller's rounded output flickers between its levels."""
-    moves = np.flatnonzero(np.diff(command))
-    return len(moves) if len(moves) < 2 or np.quantile(np.diff(moves), 0.1) >= _DWELL else 0
+    direction = np.sign(np.diff(command))
+    # A step that a rate limit spreads over a few samples counts once.
+    starts = np.flatnonzero((direction != 0) & (np.diff(direction, prepend=0) != 0))
+    holds = len(starts) < 2 or np.quantile(np.diff(starts), 0.1) >= _DWELL
+    return len(starts) if holds and np.count_nonzero(direction) <= len(command) / _DWELL else 0
 
 
 def _command_residuals(

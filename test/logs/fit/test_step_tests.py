@@ -10,6 +10,7 @@ COMMANDS = {
     "a staircase": lambda t: 0.5 * (1 + t // 75),
     "a fine staircase": lambda t: 0.1 * (t // 30),
     "up and down": lambda t: 0.5 * abs(t // 40 - 8),
+    "a staircase with a rate limit": lambda t: 0.5 * (t // 40 + min(t % 40, 2) / 2),
     "one step": lambda t: float(t >= 100),
     "one early step": lambda t: float(t >= 10),
 }
