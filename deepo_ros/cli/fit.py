@@ -55,6 +55,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--delay", "samples that pass before a command acts"),
     ):
         add(flag, type=_count, metavar="N", help=f"{text} (default: auto, from the data)")
+    add("--max-sensitivity", metavar="PEAK",
+        help="the highest peak sensitivity that the gain may have (default: no limit)")  # fmt: skip
     add("--time-unit", choices=TIME_UNITS, help="of the time column (default: from its header)")
     add("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ',' (default: from the file)")
     add("--state-after-command", action="store_true",
@@ -72,7 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
         s = _settings(a, len(log.states), len(log.commands))
         samples, wiring = sample(log, a.start, a.end, notes, a.state_after_command), log.wiring
         del log
-        result = fit(samples, s.Q, s.R, a.history, a.delay, notes)
+        result = fit(samples, s.Q, s.R, a.history, a.delay, notes, s.max_sensitivity)
     except LogError as error:
         # What the reader left out may be the cause.
         raise LogError(" ".join([f"{a.log}: {error}{'.' * bool(notes)}", *notes])) from None
@@ -81,6 +83,8 @@ def run(arguments: argparse.Namespace) -> int:
     if not good and folder.PARAMETERS in earlier:
         notes.append(f"{out / folder.PARAMETERS} and its checkpoint are from an earlier fit.")
     control = parameter_file.control_parameters(result, s.Q, s.R, a.history is not None)
+    if s.max_sensitivity:
+        control["max_sensitivity"] = s.max_sensitivity
     node = parameter_file.timing_parameters(result.samples) | wiring
     summary = report.summarise(result, control | node, notes)
     files = folder.write(out, result, control, node, summary)
@@ -108,7 +112,7 @@ def _settings(a: argparse.Namespace, n: int, m: int) -> Settings:
         weights[name] = text if "[" in text or len(entries) < 2 else entries
     return Settings.read(
         {"state_dim": n, "input_dim": m, "probing_std": 0, "history": a.history,
-         "input_delay": a.delay, **weights}
+         "input_delay": a.delay, "max_sensitivity": a.max_sensitivity, **weights}
     )  # fmt: skip
 
 

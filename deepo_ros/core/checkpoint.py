@@ -124,6 +124,10 @@ def _snapshot(content: Any, settings: Settings, signals: list[str] | None) -> di
         "controller": content["controller"],
         "origin": _numbers(content, "origin", (layout.n + layout.m,)),
         "probing_faded": min(_amount(content, "probing_faded"), 1.0),
+        "probing": _probing(content.get("probing"), layout.m),
+        "feedforward_share": min(
+            _amount({"feedforward_share": 0, **content}, "feedforward_share"), 1.0
+        ),
         **gains,
         "first_gain": None if no_first_gain else _gain(content, "first_gain", layout, most),
         "caution": max(_amount(content, "caution"), 1.0),
@@ -148,6 +152,16 @@ def _migrated(content: dict[str, Any], layout: AugmentedState, centred: bool) ->
     inherited = {"history": history, "blocks": [{**block, "rows": block["weight"]}], "waiting": []}
     added = {"trusted_gain": _entry(content, "gain"), "caution": 1, "inherited_witness": inherited}
     return {**content, **added, "witness": None}
+
+
+def _probing(saved: Any, inputs: int) -> dict[str, Any] | None:
+    if saved is None:
+        return None
+    level, objective = np.abs(_numbers(saved, "level", (inputs,))), _entry(saved, "converged_for")
+    if objective is not None:
+        size = len(objective) if isinstance(objective, list) else 0
+        objective = _numbers(saved, "converged_for", (size,))
+    return {"level": level, "converged_for": objective}
 
 
 def _width(layout: AugmentedState, centred: bool) -> int:

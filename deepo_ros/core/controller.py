@@ -1,5 +1,6 @@
 """`Controller`: everything that the node does, less ROS."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,17 +11,18 @@ import numpy as np
 from deepo_ros.core import checkpoint
 from deepo_ros.core.adaptation import Adaptation
 from deepo_ros.core.errors import CheckpointError, SampleError
+from deepo_ros.core.gain import Gain
 from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.model.nested import longest_history
-from deepo_ros.core.probing import Probing
-from deepo_ros.core.regulator import Regulator
-from deepo_ros.core.safety.outliers import Outcome
+from deepo_ros.core.probing.noise import Noise
+from deepo_ros.core.regulation.regulator import Regulator
 from deepo_ros.core.safety.schedule import Schedule
+from deepo_ros.core.settings import values
 from deepo_ros.core.settings.samples import read_sample, read_samples
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import Array
-from deepo_ros.core.status import Status, report
-from deepo_ros.workers import ChildProcess
+from deepo_ros.core.status import Status
+from deepo_ros.core.tracking.follower import Follower
 
 # The most lags that `history: auto` may choose. A slow plant that is sampled fast needs many.
 AUTO_LAGS = 60
@@ -37,7 +39,7 @@ class Terms(NamedTuple):
 
 
 class Controller:
-    """Control a plant with u = trim + K (x - reference) + probing, and learn its LQR gain K.
+    """Control a plant with u = trim + K (x - reference) + feedforward + probing, and learn K.
 
     Call `step` once for each sample, at a steady period.
 
@@ -68,48 +70,45 @@ class Controller:
         self._signals = None if signals is None else [str(name) for name in signals]
         saved = checkpoint.read(s.checkpoint, s, self._signals) if s.checkpoint else None
         self._modelled, self._longest = _layouts(s, saved)
+        self._initial = Gain.initial(s)
         self._regulator = Regulator(self._longest, s)
-        self._probing = Probing(s)
-        self._child = ChildProcess() if real_time else None
-        self._schedule = Schedule(self._child)
-        self._preview, self._feedforward = s.reference[None], np.zeros(s.input_dim)
-        self._last = self._feedforward, self._feedforward
+        self._noise = Noise(s.input_dim, s.seed, filtered=s.history == "auto")
+        self._schedule = Schedule(real_time)
+        # The reference for the coming sample and any that follow; and whether it is news.
+        self._preview, self._is_new = s.reference[None], False
         self.reset()
         self.recapture()
         if saved is not None:
             self._signals = self._signals or saved["controller"]["signals"]
             self._regulator.set_origin(saved["origin"])
-            self._probing.set_faded(saved["probing_faded"])
             self._adaptation.restore(saved)
-
-    @property
-    def settings(self) -> Settings:
-        """The parameters as validated, one attribute each."""
-        return self._settings
-
-    @property
-    def gain(self) -> Array:
-        """The gain in use, read-only. It is another array whenever it changes."""
-        gain = self._in_use()
-        gain.flags.writeable = False
-        return gain
-
-    @property
-    def terms(self) -> Terms:
-        """The reference, error, command, feedforward and probing of the last `act`."""
-        (u, probing), error = self._last, self._regulator.error.copy()
-        return Terms(self._settings.reference, error, u, self._feedforward, probing)
-
-    def close(self) -> None:
-        """End the background work."""
-        if self._child:
-            self._child.close()
+            if self._follower and self._adaptation.law.tracker and s.learn_feedforward:
+                self._follower.share = saved["feedforward_share"]
 
     def __enter__(self) -> "Controller":
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    @property
+    def settings(self) -> Settings:
+        """The parameters as validated, one attribute each. `reference` is the present one."""
+        if not np.array_equal(self._settings.reference, self._preview[0]):
+            self._settings = replace(self._settings, reference=self._preview[0].copy())
+        return self._settings
+
+    @property
+    def gain(self) -> Array:
+        """The gain in use, read-only. It is another array whenever it changes."""
+        return self._in_use().K
+
+    @property
+    def terms(self) -> Terms:
+        """The reference, error, command, feedforward and probing of the last `act`."""
+        r = self._regulator
+        parts = r.reference, r.error, r.command, r.total_feedforward, r.command - r.unprobed
+        return Terms(*map(np.array, parts))
 
     def step(self, x: Any, reference: Any = None, feedforward: Any = None) -> Array:
         """Return the command for the state x, and learn from the transition that x ends."""
@@ -122,8 +121,14 @@ class Controller:
 
         This is the quick half of `step`. Send the command, then call `learn`. A state of the
         wrong length, or not finite, raises DeePOError and counts as a lost sample.
+
+        Args:
+            reference: n values for this sample, or rows of n for this sample and those that follow.
+            feedforward: m values to add to the command. They are not counted as the plant's input.
+
+        For either, None keeps the last, and a malformed one does so with a RuntimeWarning.
         """
-        regulator, limit = self._regulator, self._settings.state_max
+        regulator, adaptation = self._regulator, self._adaptation
         if self._pending:
             self._pass_over()
         try:
@@ -132,58 +137,51 @@ class Controller:
             regulator.lose_sample()
             self._pass_over()
             raise
-        self._follow(reference, feedforward)
-        if self._to_capture:
-            self._capture(x)
-        if self._adaptation.follow(*regulator.measure(x)) and self._spike is not None:
+        self._take_reference(x, reference)
+        if feedforward is not None:
+            self._take_feedforward(feedforward)
+        sample, missed = regulator.measure(x)
+        was_real = adaptation.follow(sample, missed)
+        if self._follower:
+            regulator.follow(self._follower.advance(self._preview, adaptation.law, missed), missed)
+        if was_real and self._spike is not None:
             regulator.correct(1, self._spike)
-        self._spike = spike = self._adaptation.spike()
+        self._spike = spike = adaptation.spike()
         self._pending, self._acted = self._acted, True
-        was_beyond = self._beyond
+        was_beyond, limit = self._beyond, self._settings.state_max
         self._beyond = limit is not None and bool((np.abs(regulator.error) > limit).any())
         self._learnable = not (was_beyond or self._beyond)
         if spike is not None and not self._beyond:
             regulator.correct(0, -spike)
-        probing = 0.0 if self._beyond else self._probing.draw()
-        s = self._settings
-        added = self._feedforward + s.reference_gain.dot(s.reference)
-        calm = self._adaptation.guard.calm
-        u = regulator.command(self._in_use(), probing, added, self._beyond, calm)
-        self._last = u.copy(), u - regulator.unprobed
+        probing = 0.0 if self._beyond else adaptation.probe()
+        u = regulator.respond(
+            self._in_use(), self._follows(), probing, self._beyond, adaptation.is_calm
+        )
         if spike is not None and self._beyond:
             regulator.correct(0, -spike)
         return u
 
     def learn(self) -> None:
         """Make one update from the transition that ended at the last `act`."""
-        if not self._pending:
-            return
-        if not (self._learnable and self._settings.learning):
-            self._pass_over()
-            return
-        self._pending = False
-        adaptation, guard = self._adaptation, self._adaptation.guard
-        old = guard.gain
-        if self._settings.guard:
-            guard.watch(self._regulator.sample, self._regulator.z)
-        outcome = adaptation.learn()
-        if outcome is Outcome.SET_ASIDE:
-            self._skipped += 1
-        elif outcome is Outcome.PLANT_CHANGED:
-            self._probing.set_faded(1.0)
-        elif adaptation.warm:
-            self._probing.fade()
-        if adaptation.experience.auto:
-            finding, samples = guard.finding, adaptation.experience.learner.data.weight
-            self._probing.shape(samples * finding.held_back, finding.doubtful_frequency)
-        self._gain_changes += guard.gain is not old
+        if self._pending:
+            self._pending = False
+            if self._follower:
+                self._follower.settle(judge=self._learnable)
+            self._adaptation.learn(self._regulator, self._beyond, self._learnable)
 
     def skip(self, missed: int = 0) -> None:
         """Say that the coming sample is not one period after the last; `missed` were lost.
 
         Nothing is learnt across the interval, and the history is interpolated over it.
         """
+        with values.named("missed"):
+            missed = values.integer(missed, low=-math.inf)
         self._regulator.skip(missed)
+        if missed > 0 and not self._is_new and len(self._preview) > 1:
+            self._preview, self._is_new = (
+                self._preview[min(missed + 1, len(self._preview) - 1) :],
+                True,
+            )
 
     def pause(self, applied: Any) -> None:
         """Say that control was interrupted, and the plant was given `applied` instead.
@@ -214,42 +212,41 @@ class Controller:
 
     def configure(self, **changes: Any) -> None:
         """Change live parameters: all of them, or none and raise DeePOError."""
-        self._settings = s = self._settings.changed(changes)
+        if changes.keys() == {"reference"}:
+            reference = self._settings.read_reference(changes["reference"])
+        else:
+            self._settings = s = self.settings.changed(changes)
+            self._regulator.configure(s)
+            self._adaptation.configure(s)
+            if self._follower:
+                self._follower.configure(s)
+            reference = s.reference
         if "reference" in changes:
-            self._preview = s.reference[None]
-        self._adaptation.guard.probation.move_origin(self._regulator.configure(s))
-        self._probing.configure(s)
-        self._adaptation.configure(s)
+            self._preview, self._is_new = reference[None], True
 
     def reset(self) -> None:
         """Go back to the initial gain, with no data. A load that integrators hold stays held."""
-        self._adaptation = Adaptation(self._modelled, self._longest, self._settings, self._schedule)
-        self._regulator.set_origin()
-        self._probing.set_faded(1.0)
-        self._probing.shape(0)
+        s, regulator = self._settings, self._regulator
+        self._adaptation = Adaptation(self._modelled, self._longest, s, self._schedule, self._noise)
+        # A gain with no history has no use for the reference's past.
+        self._follower = (
+            Follower(self._longest, s, regulator, self._adaptation.law) if s.history else None
+        )
+        regulator.move(self._preview[0])
+        regulator.set_origin()
         self._pending = self._acted = self._beyond = self._learnable = False
         self._spike = None
-        self._skipped = self._gain_changes = 0
 
     def status(self) -> Status:
         """Report on the learning. This costs about as much as a step or two."""
-        return report(
-            self._adaptation,
-            self._settings,
-            self._in_use(),
-            self._signals,
-            beyond=self._beyond,
-            probing_std=0.0 if self._beyond else float(self._probing.level.max()),
-            samples_skipped=self._skipped,
-            gain_changes=self._gain_changes,
-        )
+        return self._adaptation.report(self._in_use(), self._beyond, self._signals)
 
     def snapshot(self) -> dict[str, Any]:
         """Return all that was learnt, cheaply, so that another thread can write it."""
         return {
             "controller": checkpoint.identity(self._settings, self._signals),
             "origin": self._regulator.origin,
-            "probing_faded": self._probing.faded,
+            "feedforward_share": self._follower.share if self._follower else 0.0,
             **self._adaptation.state(),
         }
 
@@ -259,34 +256,57 @@ class Controller:
             raise CheckpointError("there is no file to save to: set the checkpoint parameter")
         checkpoint.write(self._settings.checkpoint, self.snapshot())
 
-    def _follow(self, reference: Any, feedforward: Any) -> None:
-        s = self._settings
-        self._preview = self._preview[len(self._preview) > 1 :]
+    def close(self) -> None:
+        """End the background work, and its child process if there is one. Nothing is saved."""
+        self._schedule.close()
+
+    def _take_reference(self, x: Array, given: Any) -> None:
+        if not self._is_new and len(self._preview) > 1:
+            self._preview, self._is_new = self._preview[1:], True
+        if given is not None:
+            try:
+                rows = read_samples("the reference", given, self._longest.n)
+                if not len(rows):
+                    raise SampleError("the reference has no rows")
+                self._preview, self._is_new = rows.copy(), True
+            except SampleError as error:
+                _warn(error)
+        if self._to_capture:
+            self._preview, self._is_new = self._preview[:1].copy(), True
+            self._preview[0, self._to_capture] = x[self._to_capture]
+            self._to_capture = []
+        if self._is_new:
+            self._regulator.move(self._preview[0])
+            self._is_new = False
+
+    def _take_feedforward(self, given: Any) -> None:
         try:
-            if reference is not None:
-                self._preview = read_samples("the reference", reference, s.state_dim).copy()
-            if feedforward is not None:
-                self._feedforward = read_sample("the feedforward", feedforward, s.input_dim).copy()
+            self._regulator.feedforward = read_sample(
+                "the feedforward", given, self._longest.m
+            ).copy()
         except SampleError as error:
-            warnings.warn(f"{error}; the last good one stays", RuntimeWarning, stacklevel=3)
-        if (self._preview[0] != s.reference).any():
-            self._settings = s = replace(s, reference=self._preview[0])
-            self._adaptation.guard.probation.move_origin(self._regulator.configure(s))
+            _warn(error)
 
-    def _capture(self, x: Array) -> None:
-        reference = self._settings.reference.copy()
-        reference[self._to_capture] = x[self._to_capture]
-        self._to_capture = []
-        self.configure(reference=reference)
-
-    def _in_use(self) -> Array:
+    def _in_use(self) -> Gain:
         # A gain solved from the warm-up is no fallback: the later ones rest on more data.
-        fallback = self._settings.initial_gain
-        return fallback if self._beyond and fallback is not None else self._adaptation.guard.gain
+        falls_back = self._beyond and self._settings.initial_gain is not None
+        return self._initial if falls_back else self._adaptation.law.gain
+
+    def _follows(self) -> bool:
+        """Tell whether the command is made about the nominal path, and not the bare reference."""
+        law, follower = self._adaptation.law, self._follower
+        if follower is None or self._beyond:
+            return False
+        wanted = self._settings.learn_feedforward or follower.share > 0
+        return law.gain.is_learnt or (wanted and law.is_learnt)
 
     def _pass_over(self) -> None:
         self._pending = False
-        self._skipped += 1
+        self._adaptation.pass_over()
+
+
+def _warn(error: SampleError) -> None:
+    warnings.warn(f"{error}; the last good one stays", RuntimeWarning, stacklevel=4)
 
 
 def _layouts(

@@ -18,5 +18,4 @@ class Resumed(NamedTuple):
 def resume(parameters: Mapping[str, Any]) -> Resumed:
     """Open the checkpoint that these control parameters name. Nothing is written."""
     controller = Controller(**parameters)
-    experience = controller._adaptation.experience
-    return Resumed(controller, experience.model(), experience.identified.checked)
+    return Resumed(controller, *controller._adaptation.model())

@@ -3,14 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from deepo_ros.core.adaptation import Adaptation
 from deepo_ros.core.algorithm.learner import NO_STABILISING_GAIN
+from deepo_ros.core.gain import Gain
+from deepo_ros.core.model.experience import Experience
+from deepo_ros.core.probing.levels import Probing
+from deepo_ros.core.safety.guard import Guard
 from deepo_ros.core.safety.holds import Hold
-from deepo_ros.core.settings.validated import Settings
-from deepo_ros.core.settings.values import Array
+from deepo_ros.core.safety.review import Finding
 
 _BEYOND = "an error is beyond state_max, so {} and nothing is learnt"
 _SLOW_GRADIENT = "the gradient is slow on this plant: set direction to gauss_newton"
@@ -41,6 +44,8 @@ class Status:
         history: the history of the gain in use.
         initial_cost: the cost of the initial gain, on the same model as `cost`.
         peak_sensitivity: of the learnt loop at the plant's input, at the guard's last review.
+        converged: under `probing_std: auto`, learning is done and the probing has ended.
+        progress: how far along that is, from 0 to 1; nan for a level that was given.
     """
 
     phase: str
@@ -63,76 +68,119 @@ class Status:
     progress: float = math.nan
 
 
+@dataclass
+class Counts:
+    """The counters of `Status`."""
+
+    learnt: int = 0
+    skipped: int = 0
+    outliers: int = 0
+    plant_changes: int = 0
+    gain_changes: int = 0
+
+
+class Situation(NamedTuple):
+    """The gain in use; whether an error is beyond state_max, and the warm-up over; the samples
+    since the data began; and any failure of the background work.
+    """
+
+    gain: Gain
+    beyond: bool
+    warm: bool
+    clock: int
+    failure: str
+
+
 def report(
-    adaptation: Adaptation,
-    settings: Settings,
-    gain: Array,
+    experience: Experience,
+    guard: Guard,
+    probing: Probing,
+    counts: Counts,
+    now: Situation,
     signals: Sequence[str] | None,
-    beyond: bool,
-    probing_std: float,
-    samples_skipped: int,
-    gain_changes: int,
 ) -> Status:
-    """Return the status of a controller that has `gain` in use, and may be `beyond` state_max."""
-    experience, guard = adaptation.experience, adaptation.guard
-    fit, n = experience.learner.fit(), settings.state_dim
-    if beyond:
-        action = "probing stops" if settings.initial_gain is None else "the initial gain is in use"
-        phase, advice = "fallback", _BEYOND.format(action)
-    elif not settings.learning:
-        phase, advice = "frozen", ""
-    elif not adaptation.warm:
-        phase, advice = "warmup", ""
+    """Return the status of a controller with these parts."""
+    s, fit = experience.settings, experience.fit()
+    if now.beyond:
+        action = "probing stops" if s.initial_gain is None else "the initial gain is in use"
+        phase, advice = "fallback", [_BEYOND.format(action)]
+    elif not s.learning:
+        phase, advice = "frozen", [Hold.FAILED.value] * guard.failed
+    elif not now.warm:
+        phase, advice = "warmup", []
     else:
-        phase = "warmup" if guard.first_gain is None else _PHASES.get(adaptation.hold, "holding")
-        advice = _advice(adaptation, signals)
+        hold = _hold(experience, guard, now.clock)
+        phase = "warmup" if guard.first_gain is None else _PHASES.get(hold, "holding")
+        advice = _advice(experience, guard.finding, hold, signals)
+        if obstacle := probing.obstacle():
+            name = _name("input", obstacle[0], signals and signals[s.state_dim :])
+            advice = [f"the probing cannot finish on {name}: {obstacle[1]}"]
     with np.errstate(all="ignore"):
-        cost, learner_cost, initial_cost = _costs(adaptation, gain)
-        noise = math.sqrt(fit.noise_variance(n).mean()) if fit.dof >= 1 else math.nan
+        cost, learner_cost, initial_cost = _costs(experience, guard, now.gain)
+        noise = math.sqrt(fit.noise_variance(s.state_dim).mean()) if fit.dof >= 1 else math.nan
         return Status(
             phase=phase,
-            advice=advice,
+            advice="; ".join(filter(None, [now.failure, *advice])),
             cost=cost,
             learner_cost=learner_cost,
             excitation=fit.excitation(),
             noise_level=noise,
-            probing_std=probing_std,
+            probing_std=0.0
+            if now.beyond or (s.is_probing_auto and not s.learning)
+            else float(probing.level.max()),
             white_residuals=experience.identified.white,
-            samples_learnt=adaptation.samples,
-            samples_skipped=samples_skipped,
-            outliers=adaptation.detector.outliers,
-            plant_changes=adaptation.plant_changes,
-            gain_changes=gain_changes,
-            history=experience.layout.with_columns(gain.shape[1]).history,
+            samples_learnt=counts.learnt,
+            samples_skipped=counts.skipped,
+            outliers=counts.outliers,
+            plant_changes=counts.plant_changes,
+            gain_changes=counts.gain_changes,
+            history=now.gain.layout.history,
             initial_cost=initial_cost,
             peak_sensitivity=guard.finding.peak_sensitivity,
+            converged=probing.converged,
+            progress=probing.progress,
         )
 
 
-def _costs(adaptation: Adaptation, gain: Array) -> tuple[float, float, float]:
+def _hold(experience: Experience, guard: Guard, clock: int) -> Hold:
+    """Return why the gain in use is not the learner's."""
+    fit, hold = experience.fit(), guard.finding.hold
+    if not fit.excited or fit.dof < 1:
+        hold = Hold.FEW_SAMPLES if fit.dof < 1 else Hold.NO_EXCITATION
+    if hold is Hold.FEW_SAMPLES and clock > 3 * experience.memory + 50:
+        return Hold.SHORT_MEMORY
+    return Hold.FAILED if guard.failed and hold in (Hold.NONE, Hold.FEW_SAMPLES) else hold
+
+
+def _costs(experience: Experience, guard: Guard, gain: Gain) -> tuple[float, float, float]:
     """Return the costs of the gain in use, the learner's and the first."""
-    guard, learner = adaptation.guard, adaptation.experience.learner
-    in_use, target, first = guard.finding.costs
-    if adaptation.experience.auto or not math.isnan(in_use):
-        return in_use if gain is guard.gain else first, target, first
-    first = math.nan if guard.first_gain is None else learner.cost(guard.first_gain)
-    in_use = first if gain is guard.first_gain else learner.cost(gain)
-    return in_use, learner.cost(learner.gain), first
+    if experience.cost_measure():
+        in_use, target, first = guard.finding.costs
+        return in_use if gain == guard.law.gain else first, target, first
+    learner, first_gain = experience.learner, guard.first_gain
+    first = learner.cost(first_gain.K) if first_gain else math.nan
+    return first if gain == first_gain else learner.cost(gain.K), learner.cost(learner.gain), first
 
 
-def _advice(adaptation: Adaptation, signals: Sequence[str] | None) -> str:
+def _advice(
+    experience: Experience, finding: Finding, hold: Hold, signals: Sequence[str] | None
+) -> list[str]:
     """Say why learning is held back and what would help, if it is."""
-    experience, hold = adaptation.experience, adaptation.hold
+    reason = hold.value.format(
+        state=_name("state", finding.stuck_state, signals), peak=finding.least_peak
+    )
     if hold is Hold.UNCONTROLLABLE:
-        index = adaptation.guard.finding.stuck_state
-        name = f" ({signals[index]})" if signals and index < len(signals) else ""
-        return hold.value.format(state=f"state {index}{name}")
+        return [reason]
     coloured = not experience.identified.white
-    reasons = [] if hold is Hold.NONE or (coloured and hold is Hold.UNCERTAIN) else [hold.value]
+    reasons = [] if coloured and hold is Hold.UNCERTAIN else [reason]
     if coloured and hold is not Hold.COLOURED:
         reasons.append(Hold.COLOURED.value)
     if experience.learner.problem == NO_STABILISING_GAIN:
         reasons.append(NO_STABILISING_GAIN)
-    elif adaptation.is_slow and experience.learner.direction == "gradient":
+    elif experience.is_slow and experience.learner.direction == "gradient":
         reasons.append(_SLOW_GRADIENT)
-    return "; ".join(reasons)
+    return reasons
+
+
+def _name(kind: str, index: int, signals: Sequence[str] | None) -> str:
+    return f"{kind} {index}" + (f" ({signals[index]})" if signals and index < len(signals) else "")

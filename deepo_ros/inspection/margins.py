@@ -44,9 +44,7 @@ def frequencies(loop: ClosedLoop) -> Array:
 
 def loop_sensitivities(loop: ClosedLoop, angles: Array) -> Complex:
     """Return the diagonal of the input sensitivity, as frequencies x commands."""
-    n, points = loop.layout.n, np.exp(1j * angles)
-    commands, forcing = loop.noise_response(points)[:, n:], loop.model.polynomial(points)[:, :, n:]
-    return 1 + np.einsum("kij,kji->ki", commands, forcing)
+    return np.einsum("kii->ki", loop.input_sensitivity(np.exp(1j * angles)))
 
 
 def margins(loop: ClosedLoop) -> list[Margins]:

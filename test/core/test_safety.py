@@ -91,14 +91,15 @@ def test_a_reset_keeps_holding_the_load(gain):
 def test_a_stiff_gain_is_ramped_in_on_the_large_error_that_a_soft_one_left(history):
     options = {"Q": [1e4, 1], "initial_gain": [-0.2, -0.3], "probing_std": 0.3}
     controller = JOINT.controller(**options, history=history)
-    trace = run(controller, JOINT.plant(0.0003), 1000, load=0.1)
+    trace = run(controller, JOINT.plant(0.0003, initial_state=np.array([0.5, 0])), 1000, load=0.1)
     kicks = trace.states @ (trace.gains[-1][0, :2] - trace.gains[0][0])
     assert np.abs(kicks).max() > 10, "the learnt gain would not have kicked"
     assert np.abs(trace.commands).max() < 3
     assert np.abs(trace.states[-200:, 0]).max() < 0.02
     controller.configure(probing_std=0, learning=False)
+    controller.configure(learn_feedforward=False)
     x = trace.states[-1]
-    assert controller.step(x) == pytest.approx(controller.gain @ x)
+    assert [controller.step(x) for _ in range(60)][-1] == pytest.approx(controller.gain @ x)
 
 
 def test_with_no_initial_gain_the_fallback_is_stable():

@@ -69,6 +69,7 @@ class Loop:
         """The command of the last gain, with no probing; None if there was none."""
         twin = copy.deepcopy(self.controller)
         twin._in_use = lambda: twin._regulator._gain
+        twin._follows = lambda: twin._regulator._nominal is not None
         twin.configure(probing_std=0)
         return None if twin._regulator._gain is None else twin.act(y)
 

@@ -63,6 +63,8 @@ class RealTimeLoop:
 def test_the_exported_controllers_give_the_nodes_commands(tmp_path, case, limited):
     parameters = shared(tmp_path, case) | {"probing_std": 0.0, "learning": False}
     parameters |= {"reference": [3.0, -0.2], "command_trim": 0.3, "angle_states": [0]}
+    # The export is the feedback alone.
+    parameters |= {"learn_feedforward": False}
     if limited:
         parameters |= {"command_min": -0.5, "command_max": 1.0, "command_rate_max": 0.7}
     report = report_on(tmp_path, parameters)

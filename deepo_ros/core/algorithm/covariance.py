@@ -98,6 +98,12 @@ class Covariances:
         result.weight, result.weight_squared = self.weight, self.weight_squared
         return result
 
+    def scaled(self, share: float) -> "Covariances":
+        """Return covariances that tell the same, with the weight of this share of the rows."""
+        result = self.like(math.sqrt(share) * self.factor)
+        result.weight, result.weight_squared = share * self.weight, share * self.weight_squared
+        return result
+
     @property
     def count(self) -> float:
         """The number of equally weighted rows that would tell as much."""

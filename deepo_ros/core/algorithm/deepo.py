@@ -8,7 +8,6 @@ from deepo_ros.core.algorithm.covariance import RestFilter, make_covariances
 from deepo_ros.core.algorithm.learner import TOO_LITTLE_EXCITATION, Learner
 from deepo_ros.core.algorithm.lyapunov import cost_to_go, stable_powers, state_covariance
 from deepo_ros.core.errors import ExcitationError, SampleError, StabilizationError
-from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.settings import values
 from deepo_ros.core.settings.samples import read_samples
 from deepo_ros.core.settings.validated import Settings
@@ -63,14 +62,14 @@ class DeePO:
         with values.named("gain"):
             K = values.matrix(0 if gain is None else gain, m, n)
         data = make_covariances(2 * n + m, s.learn_offset, s.forgetting, s.window)
-        self._learner = Learner(AugmentedState(n, m), data, s.Q, s.R, K)
+        self._learner = Learner(data, n, s.Q, s.R, K)
         self._rest = RestFilter()
         self._learner.step_size, self._learner.direction = s.step_size, s.direction
 
     def observe(self, x: Any, u: Any, x_next: Any) -> None:
         """Record the transition from x under u to x_next, or many, one sample a row."""
         learner, rows = self._learner, self._rows(x, u, x_next)
-        n, m = learner.layout.n, learner.layout.m
+        m, n = learner.gain.shape
         learner.record(rows[self._rest.fresh(rows[:, -n - m : -n], learner.data.memory)])
 
     def update(self, x: Any, u: Any, x_next: Any) -> Array:
@@ -118,7 +117,7 @@ class DeePO:
     @property
     def Phi(self) -> Array:
         """The sample covariance of [u; x]. With forgetting, a weighted mean."""
-        data, n = self._learner.data, self._learner.layout.n
+        data, n = self._learner.data, len(self._learner.Q)
         regressors = slice(int(data.centred), -n)
         root = np.roll(data.factor[regressors, regressors], -n, axis=1)
         return root.T @ root / (data.weight or 1.0)
@@ -127,12 +126,12 @@ class DeePO:
     def V(self) -> Array:
         """The policy in the covariance parameterisation [K; I] = Phi V."""
         self._require_excitation()
-        return np.linalg.solve(self.Phi, np.vstack([self.gain, np.eye(self._learner.layout.n)]))
+        return np.linalg.solve(self.Phi, np.vstack([self.gain, np.eye(len(self._learner.Q))]))
 
     def gradient(self) -> Array:
         """Return the gradient of J with respect to V (Lemma 2), before projection."""
         learner, V = self._learner, self.V
-        A, B = learner.model().system()
+        A, B = learner.system()
         K, Q, R = learner.gain, learner.Q, learner.R
         U0, X1 = self.Phi[: len(R)], np.hstack([B, A]) @ self.Phi
         powers = stable_powers(X1 @ V)
@@ -147,7 +146,7 @@ class DeePO:
             raise ExcitationError(TOO_LITTLE_EXCITATION)
 
     def _rows(self, x: Any, u: Any, x_next: Any) -> Array:
-        n, m = self._learner.layout.n, self._learner.layout.m
+        m, n = self._learner.gain.shape
         parts = read_samples("x", x, n), read_samples("u", u, m), read_samples("x_next", x_next, n)
         counts = [len(part) for part in parts]
         if len(set(counts)) > 1:

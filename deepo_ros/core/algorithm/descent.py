@@ -22,7 +22,7 @@ from scipy.linalg.blas import ddot
 from scipy.linalg.lapack import dposv
 
 from deepo_ros.core.algorithm.lyapunov import cost_to_go, stable_powers, state_covariance
-from deepo_ros.core.model.regression import Regression
+from deepo_ros.core.algorithm.regression import Regression
 from deepo_ros.core.settings.values import Array
 
 _MOST_HALVINGS = 12

@@ -1,16 +1,16 @@
 """Algorithm 1 of the paper: `Learner.record` a sample, then make one `Learner.step`."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from deepo_ros.core.algorithm.constrained import Anchor
 from deepo_ros.core.algorithm.covariance import Covariances
 from deepo_ros.core.algorithm.descent import GaussNewton, ProjectedGradient, evaluate
 from deepo_ros.core.algorithm.lqr import lqr_cost, lqr_gain
+from deepo_ros.core.algorithm.regression import Regression
 from deepo_ros.core.errors import ExcitationError, StabilizationError
-from deepo_ros.core.model.arx import ArxModel
-from deepo_ros.core.model.augmented_state import AugmentedState
-from deepo_ros.core.model.regression import Regression
 from deepo_ros.core.settings.values import Array
 
 TOO_LITTLE_EXCITATION = (
@@ -22,6 +22,8 @@ NO_STABILISING_GAIN = (
     "commands do not seem to move"
 )
 
+# Away from J's own minimum, the Gauss-Newton step understates its curvature and can overshoot.
+_ANCHORED_STEP = 0.25
 _MOST_NEWTON_STEPS = 100
 _SAMPLES_BETWEEN_FAILED_SOLVES = 20
 
@@ -29,15 +31,28 @@ _SAMPLES_BETWEEN_FAILED_SOLVES = 20
 class Learner:
     """A gain, the data so far, and the step that improves one on the other.
 
-    Arrays are trusted: `DeePO` and `Controller` validate them. Q weighs the whole augmented
-    state of `layout`. `gain` is replaced, never written to. `problem` says why the last step
-    could not be made, and is empty if it was.
+    Arrays are trusted: `DeePO` and `Controller` validate them. A row of `data` ends with the
+    next values of `outputs` states. Where the state has more, such as past samples, `embed` takes
+    those rows of A and B to the whole of them.
+
+    Attributes:
+        gain: replaced, never written to.
+        anchor: set under a constraint. Each step is then Gauss-Newton's on the penalised cost.
+        problem: why the last step could not be made; empty if it was.
     """
 
     def __init__(
-        self, layout: AugmentedState, data: Covariances, Q: Array, R: Array, gain: Array
+        self,
+        data: Covariances,
+        outputs: int,
+        Q: Array,
+        R: Array,
+        gain: Array,
+        embed: Callable[[Array, Array], tuple[Array, Array]] | None = None,
     ) -> None:
-        self.layout, self.data, self.Q, self.R, self.gain = layout, data, Q, R, gain
+        self.data, self.Q, self.R, self.gain = data, Q, R, gain
+        self._inputs, self._outputs, self._embed = len(gain), outputs, embed
+        self.anchor: Anchor | None = None
         self.step_size: float | str = "auto"
         self.direction = "gradient"
         self.problem = ""
@@ -57,16 +72,19 @@ class Learner:
         if not fit.excited:
             self.problem = TOO_LITTLE_EXCITATION
             return
-        # Under [K; I] = Phi V, the closed loop on the data X1 V is A + BK.
-        A, B = ArxModel(self.layout, fit).system()
+        A, B = self.system(fit)
         descent = self._newton if self.direction == "gauss_newton" else self._gradient
         with np.errstate(all="ignore"):
             policy = evaluate(A, B, self.Q, self.R, self.gain)
             if policy is None:
                 self._try_to_stabilise()
                 return
-            D = descent.direction(policy, fit, self.step_size)
-            alpha = descent.length(policy, D, self.step_size)
+            if self.anchor:
+                newton = self.gain - self._newton.direction(policy, fit, "auto")
+                D, alpha = self.gain - self.anchor.project(newton), _ANCHORED_STEP
+            else:
+                D = descent.direction(policy, fit, self.step_size)
+                alpha = descent.length(policy, D, self.step_size)
         if alpha:
             self.gain = self.gain - alpha * D
         self.problem, self._wait = "", 0
@@ -96,18 +114,20 @@ class Learner:
         """Return the regression on the data as it stands."""
         if self._fit is None or self._fitted is not self.data.factor:
             self._fitted = self.data.factor
-            self._fit = Regression(self.data, self.layout.m, self.layout.n)
+            self._fit = Regression(self.data, self._inputs, self._outputs)
         return self._fit
 
-    def model(self) -> ArxModel:
-        """Return the least-squares model that the data amounts to."""
-        return ArxModel(self.layout, self.fit())
+    def system(self, fit: Regression | None = None) -> tuple[Array, Array]:
+        """Return A and B such that, under [K; I] = Phi V, the closed loop X1 V is A + BK."""
+        theta, m = (fit or self.fit()).theta, self._inputs
+        A, B = theta[:-m].T.copy(), theta[-m:].T
+        return self._embed(A, B) if self._embed else (A, B)
 
     def cost(self, K: Array) -> float:
         """Return J, the cost of K on the data: inf if unstable, nan without excitation."""
         if not self.fit().excited:
             return math.nan
-        return lqr_cost(*self.model().system(), self.Q, self.R, K)
+        return lqr_cost(*self.system(), self.Q, self.R, K)
 
     def shortfall(self) -> float:
         """Return the share of the cost on the data that a Gauss-Newton step would save now."""
@@ -115,7 +135,7 @@ class Learner:
         return 1 - self.cost(self._after_newton_step()) / cost if 0 < cost < math.inf else 0.0
 
     def _after_newton_step(self) -> Array:
-        policy = evaluate(*self.model().system(), self.Q, self.R, self.gain)
+        policy = evaluate(*self.system(), self.Q, self.R, self.gain)
         if policy is None:
             return self.gain
         return self.gain - self._newton.direction(policy, self.fit(), "auto")
@@ -130,6 +150,6 @@ class Learner:
 
     def _stabilise(self) -> None:
         try:
-            self.gain, self.problem = lqr_gain(*self.model().system(), self.Q, self.R), ""
+            self.gain, self.problem = lqr_gain(*self.system(), self.Q, self.R), ""
         except StabilizationError:
             raise StabilizationError(NO_STABILISING_GAIN) from None

@@ -1,17 +1,18 @@
 """The LQR of a known model x+ = Ax + Bu, for u = Kx."""
 
 import math
-import warnings
 from contextlib import suppress
 
 import numpy as np
-from scipy.linalg import solve_discrete_are
 
+from deepo_ros.core.algorithm.descent import evaluate
 from deepo_ros.core.algorithm.lyapunov import cost_to_go, stable_powers
 from deepo_ros.core.errors import StabilizationError
 from deepo_ros.core.settings.values import Array
 
 _MOST_DOUBLINGS = 32
+# A cost this many times Q comes from moving a mode through the rounding errors in B.
+_BY_ROUNDING = 1e26
 
 
 def spectral_radius(F: Array) -> float:
@@ -28,9 +29,10 @@ def lqr_cost(A: Array, B: Array, Q: Array, R: Array, K: Array) -> float:
 
 
 def doubling_gain(A: Array, B: Array, Q: Array, R: Array) -> Array | None:
-    """Do as `lqr_gain` by the structured doubling algorithm; None if no gain stabilises.
+    """Return the stabilising gain of least cost, by structured doubling; None if there is none.
 
-    It is several times faster than scipy's solver, less exact, and safe on any thread.
+    This is several times faster than scipy's solver, and safe on any thread. Where Q is blind to
+    a mode on the unit circle, no stabilising gain attains the least cost, so Q is raised a little.
     """
     size, scale = len(A), np.trace(Q) / len(Q) or 1.0
     for extra in (0.0, 1e-6, 1.0):
@@ -44,29 +46,20 @@ def doubling_gain(A: Array, B: Array, Q: Array, R: Array) -> Array | None:
                 if not (rise.diagonal() > 1e-9 * P.diagonal()).any():
                     break
             K = -np.linalg.solve(R + B.T.dot(P).dot(B), B.T.dot(P).dot(A))
-            if stable_powers(A + B.dot(K)) is not None:
+            if P.max() < _BY_ROUNDING * scale and stable_powers(A + B.dot(K)) is not None:
                 return K
     return None
 
 
 def lqr_gain(A: Array, B: Array, Q: Array, R: Array) -> Array:
-    """Return the stabilising gain of least cost, or raise StabilizationError.
-
-    Where Q is blind to a mode on the unit circle no stabilising gain attains the least cost.
-    Q is then raised by as little as gives one.
-    """
-    scale = np.trace(Q) / len(Q) or 1.0
-    for extra in (0.0, 1e-9, 1e-6, 1e-3, 1.0):
-        try:
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("ignore")
-                P = solve_discrete_are(A, B, Q + extra * scale * np.eye(len(Q)), R)
-                K = -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
-                # scipy may return a gain that does not stabilise, without complaint.
-                if stable_powers(A + B @ K) is not None:
-                    return K
-        except (np.linalg.LinAlgError, ValueError):
-            continue
-    raise StabilizationError(
-        "no gain stabilises this plant: it has an unstable mode that the commands do not move"
-    )
+    """Return `doubling_gain`, refined by policy iteration; or raise StabilizationError."""
+    K = doubling_gain(A, B, Q, R)
+    if K is None:
+        raise StabilizationError(
+            "no gain stabilises this plant: it has an unstable mode that the commands do not move"
+        )
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        if policy := evaluate(A, B, Q, R, K):
+            refined = K - np.linalg.solve(policy.H, policy.E)
+            return refined if lqr_cost(A, B, Q, R, refined) < math.inf else K
+    return K

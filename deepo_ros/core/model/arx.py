@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from deepo_ros.core.algorithm.regression import Regression
 from deepo_ros.core.model.augmented_state import AugmentedState
-from deepo_ros.core.model.regression import Regression
 from deepo_ros.core.settings.values import Array
 
 Complex = NDArray[np.complex128]
@@ -33,6 +33,22 @@ class ArxModel(NamedTuple):
     def polynomial(self, points: Complex) -> Complex:
         """Return [A(z), B(z)] of z Y = A(z) Y + B(z) U at each point z, as points x n x (n + m)."""
         return lag_polynomial(self.layout, self.fit.theta.T, points)
+
+    def frequency_response(self, points: Complex) -> Complex:
+        """Return the response of the errors to the commands, as points x n x m."""
+        n, both = self.layout.n, self.polynomial(points)
+        response = np.linalg.solve(
+            points[:, None, None] * np.eye(n) - both[:, :, :n], both[:, :, n:]
+        )
+        return response.astype(complex, copy=False)
+
+    def residual_map(self, wider: AugmentedState, centred: bool) -> Array:
+        """Return the matrix that takes a row with this longer history to its prediction error."""
+        own = self.layout.row_within(wider, centred)
+        result = np.zeros((self.layout.n, centred + wider.signals + wider.m + wider.n))
+        constant = self.fit.intercept()[None][: int(centred)]
+        result[:, own] = np.vstack([-constant, -self.fit.theta, np.eye(self.layout.n)]).T
+        return result
 
 
 def by_lag(layout: AugmentedState, rows: Array) -> Array:

@@ -37,6 +37,10 @@ class AugmentedState:
         """Return the same with another history."""
         return _shared(self.n, self.m, history, self.delay, self.integrators)
 
+    def without_integrators(self) -> "AugmentedState":
+        """Return the same with only the signals."""
+        return _shared(self.n, self.m, self.history, self.delay, ())
+
     def with_columns(self, width: int) -> "AugmentedState":
         """Return the one whose history gives `width` columns. If none does, `columns` differs."""
         return self.with_history(max(self.history + (width - self.columns) // (self.n + self.m), 0))

@@ -34,12 +34,17 @@ class ClosedLoop:
         own = model.layout.with_columns(K.shape[1])
         self.layout = max(model.layout, own, key=lambda layout: layout.history)
         self.K = self.layout.widened(K)
+        self._contours: dict[float, Complex] = {}
 
     @cached_property
     def F(self) -> Array:
         """The closed loop: z+ = Fz + noise."""
-        A, B = self.model.system(None if self.layout is self.model.layout else self.layout)
-        return A + B.dot(self.K)
+        return self._system()[0] + self.B.dot(self.K)
+
+    @cached_property
+    def B(self) -> Array:
+        """What a command that is added to Kz does to z+."""
+        return self._system()[1]
 
     @cached_property
     def P(self) -> Array | None:
@@ -69,6 +74,11 @@ class ClosedLoop:
         A response changes little over a part of its distance to the nearest pole, or of the
         period that its longest lag gives it.
         """
+        if radius not in self._contours:
+            self._contours[radius] = self._contour(radius)
+        return self._contours[radius]
+
+    def _contour(self, radius: float) -> Complex:
         longest = math.pi / (self.layout.history + self.layout.delay + 3)
         poles, angles = self.poles[self.poles.imag >= 0] / radius, [0.0]
         while angles[-1] < math.pi:
@@ -81,16 +91,27 @@ class ClosedLoop:
         n = self.layout.n
         return self._response(points, np.broadcast_to(np.eye(n), (len(points), n, n)))
 
-    def sensitivity(self, points: Complex) -> Array:
-        """Return the largest singular value of the input sensitivity, scaled by the root of R.
+    def probing_response(self, points: Complex) -> Complex:
+        """Return the response of [error, command] to probing: points x (n + m) x m."""
+        m = self.layout.m
+        return self._response(
+            points, np.broadcast_to(-np.eye(m), (len(points), m, m)), self.layout.n
+        )
+
+    def input_sensitivity(self, points: Complex) -> Complex:
+        """Return the sensitivity at the plant's input: points x m x m.
 
         The loop is broken at the plant. A disturbance added through the augmented B would also
         enter the controller's memory of its commands, and give too low a figure.
         """
         n, m = self.layout.n, self.layout.m
-        S = np.eye(m) + self._response(points, self.model.polynomial(points)[:, :, n:])[:, n:]
-        root = np.linalg.cholesky(self.weights.R).T
-        return np.linalg.svd(root @ S @ np.linalg.inv(root), compute_uv=False)[:, 0]
+        return np.eye(m) + self._response(points, self.model.polynomial(points)[:, :, n:])[:, n:]
+
+    def sensitivity(self, points: Complex) -> Array:
+        """Return its largest singular value, with the commands scaled by the root of R."""
+        S, root = self.input_sensitivity(points), np.linalg.cholesky(self.weights.R).T
+        S = root @ S @ np.linalg.inv(root)
+        return np.sqrt(np.linalg.eigvalsh(S.conj().swapaxes(1, 2) @ S)[:, -1])
 
     @cached_property
     def peak_sensitivity(self) -> float:
@@ -100,11 +121,17 @@ class ClosedLoop:
         points = self.contour()
         angles, values = np.angle(points), self.sensitivity(points)
         peak = int(values.argmax())
-        around = np.linspace(angles[max(peak - 1, 0)], angles[min(peak + 1, len(angles) - 1)], 9)
+        around = np.linspace(angles[max(peak - 1, 0)], angles[min(peak + 1, len(angles) - 1)], 7)
         return float(max(values[peak], self.sensitivity(np.exp(1j * around[1:-1])).max()))
 
-    def _response(self, points: Complex, forcing: Array | Complex) -> Complex:
-        """Solve the plant's, the gain's and the integrators' equations together at each point."""
+    def _system(self) -> tuple[Array, Array]:
+        return self.model.system(None if self.layout is self.model.layout else self.layout)
+
+    def _response(self, points: Complex, forcing: Array | Complex, first: int = 0) -> Complex:
+        """Solve the plant's, the gain's and the integrators' equations together at each point.
+
+        `forcing` is the right-hand side of the equations from `first` on.
+        """
         layout, K, z = self.layout, self.K, points[:, None, None]
         n, m, count = layout.n, layout.m, len(layout.integrators)
         feedback = np.hstack([K[:, : layout.signals], -np.eye(m)])
@@ -115,5 +142,5 @@ class ClosedLoop:
         system[:, n + m :, :n] = -np.eye(n)[list(layout.integrators)]
         system[:, n + m :, n + m :] = (z - 1) * np.eye(count)
         right = np.zeros((len(points), n + m + count, forcing.shape[2]), dtype=complex)
-        right[:, :n] = forcing
+        right[:, first : first + forcing.shape[1]] = forcing
         return np.linalg.solve(system, right)[:, : n + m].astype(complex, copy=False)

@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from deepo_ros.core.algorithm.constrained import Anchor
 from deepo_ros.core.model.arx import ArxModel
 from deepo_ros.core.model.closed_loop import Weights
 from deepo_ros.core.model.learnt_state import LearntState, learn_state
 from deepo_ros.core.model.nested import NestedArx
+from deepo_ros.core.model.proposal import Limit, Proposal
 from deepo_ros.core.settings.values import Array
 
 # AIC's order is the best for predicting one step. A model this much longer has less bias at low
@@ -28,8 +30,9 @@ class Identified:
         model: that model; None if the history that was asked for is enough.
         checked: the data is long enough to show that a still longer model would add little.
         white: the residuals of the history that was asked for are white, or nearly.
-        state, gain: the learnt state and the optimal gain on it, where they were asked for and
-            the order is above 0.
+        state, K: the learnt state and the optimal gain on it, where they were asked for and the
+            order is above 0.
+        anchor: the optimum within the limit on the peak sensitivity, if that binds.
     """
 
     order: int
@@ -37,7 +40,8 @@ class Identified:
     checked: bool = False
     white: bool = True
     state: LearntState | None = None
-    gain: Array | None = None
+    K: Array | None = None
+    anchor: Anchor | None = None
 
 
 def check_history(data: NestedArx, history: int, instead: NestedArx | None = None) -> Identified:
@@ -53,7 +57,9 @@ def check_history(data: NestedArx, history: int, instead: NestedArx | None = Non
     return Identified(order, data.model(order), _is_checked(data, order), not coloured)
 
 
-def choose_history(data: NestedArx, least: int, weights: Weights, longer: bool) -> Identified:
+def choose_history(
+    data: NestedArx, least: int, weights: Weights, longer: bool, limit: float | None
+) -> Identified:
     """Choose the order, no lower than `least` if the data allows, and learn a state for it."""
     if data.highest_order() < 0:
         return Identified(0)
@@ -64,8 +70,25 @@ def choose_history(data: NestedArx, least: int, weights: Weights, longer: bool) 
     model = data.model(order)
     if not model.fit.excited:
         return Identified(0)
-    state, gain = learn_state(model, data.covariances(order), weights)
-    return Identified(order, model, _is_checked(data, best), True, state, gain)
+    state, K = learn_state(model, data.covariances(order), weights, limit)
+    return Identified(order, model, _is_checked(data, best), True, state, K)
+
+
+def constrain(
+    search: Callable[[NestedArx], Identified],
+    plain: Proposal | None,
+    weights: Weights,
+    limit: float,
+    data: NestedArx,
+) -> Identified:
+    """Search, and then descend under the limit: on the learnt state, or else on `plain`'s."""
+    found = search(data)
+    if found.state and found.K is not None:
+        plain = Proposal(found.state.model(), found.K, found.state)
+    elif found.state or plain is None or not plain.model.fit.excited or plain.model.fit.dof < 1:
+        return found
+    model = found.model if found.model and found.model.fit.excited else plain.model
+    return replace(found, anchor=plain.constrained(weights, Limit(limit, model)))
 
 
 def identify(

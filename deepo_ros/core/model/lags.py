@@ -24,7 +24,8 @@ class LagBuffer:
     """
 
     def __init__(self, layout: AugmentedState, centred: bool, angles: Sequence[int]) -> None:
-        self.layout = layout = AugmentedState(layout.n, layout.m, layout.history, layout.delay)
+        self.layout = layout = layout.without_integrators()
+        self.centred = centred
         self._first, self._angles = int(centred), list(angles)
         width = layout.n + layout.m
         self._shift = np.r_[: self._first, self._first + layout.shift, -width:0]

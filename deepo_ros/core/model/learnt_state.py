@@ -15,10 +15,10 @@ import numpy as np
 
 from deepo_ros.core.algorithm.covariance import Covariances, triangle
 from deepo_ros.core.algorithm.lqr import doubling_gain
+from deepo_ros.core.algorithm.regression import Regression
 from deepo_ros.core.model.arx import ArxModel, by_lag
 from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.model.closed_loop import ClosedLoop, Weights
-from deepo_ros.core.model.regression import Regression
 from deepo_ros.core.settings.values import Array
 
 # The fewest states are kept whose optimal gain costs within this share of that with them all.
@@ -61,9 +61,13 @@ class LearntState:
 
 
 def learn_state(
-    model: ArxModel, data: Covariances, weights: Weights
+    model: ArxModel, data: Covariances, weights: Weights, limit: float | None
 ) -> tuple[LearntState, Array | None]:
-    """Return the state for a model fitted to `data`, and the optimal gain on it if there is one."""
+    """Return the state for a model fitted to `data`, and the optimal gain on it if there is one.
+
+    If that gain's peak sensitivity is beyond `limit`, every direction is kept: shaping the peak
+    needs more freedom than lowering the cost does.
+    """
     directions = _directions(model, data)
     n, most = model.layout.n, len(directions)
 
@@ -86,20 +90,24 @@ def learn_state(
         K = np.hstack([K[:, :size], np.zeros((len(K), most - size)), K[:, size:]])
         return ClosedLoop(judge, K, full.weights(weights)).cost
 
-    sizes = range(n, most)
-    return solved(
-        n
-        + bisect_left(
-            sizes, True, key=lambda k: cost(k) <= (1 + _TOLERANCE) * cost(most) < math.inf
-        )
-    )
+    def is_enough(size: int) -> bool:
+        return cost(size) <= (1 + _TOLERANCE) * cost(most) < math.inf
+
+    state, K = solved(n + bisect_left(range(n, most), True, key=is_enough))
+    if (
+        limit
+        and K is not None
+        and ClosedLoop(model, K.dot(state.T), weights).peak_sensitivity > limit
+    ):
+        return solved(most)
+    return state, K
 
 
 def project(history: AugmentedState, data: Covariances, directions: Array) -> LearntState:
     """Return the state `directions` times z, less its integrators, for the covariances of z."""
     size, signals, m, first = len(directions), history.signals, history.m, int(data.centred)
     count = len(history.integrators)
-    plain = AugmentedState(history.n, m, history.history, history.delay)
+    plain = history.without_integrators()
     rows = np.zeros((len(data.factor), first + 2 * size + m))
     rows[:first, :first] = 1.0
     rows[first : first + signals, first : first + size] = directions.T

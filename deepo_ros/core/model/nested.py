@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deepo_ros.core.algorithm.covariance import Covariances, absorb, triangle
+from deepo_ros.core.algorithm.regression import Regression, f_test
 from deepo_ros.core.model.arx import ArxModel
 from deepo_ros.core.model.augmented_state import AugmentedState
-from deepo_ros.core.model.regression import Regression, f_test
 from deepo_ros.core.settings.values import Array
 
 MOST_REGRESSORS = 320
@@ -80,7 +80,10 @@ class NestedArx:
             blocks.append((block, count + taken))
             rows = rows[taken:]
         while self.window and len(blocks) > 1 and sum(c for _, c in blocks) > self.window:
-            del blocks[0]
+            # A block that was saved with a longer window, or none, fades an eighth at a time.
+            block, count = blocks.pop(0)
+            if count > size:
+                blocks.insert(0, (block.scaled(1 - size / count), count - int(size)))
         return replace(self, blocks=tuple(blocks))
 
     @cached_property

@@ -27,10 +27,13 @@ class Hold(Enum):
         "the residuals are not white, as with sensor noise, a delay or a state that is not "
         "measured: set history to auto, which needs no input_delay"
     )
-    SENSITIVE = "no cheaper gain keeps within max_sensitivity: raise it, or wait for more samples"
-    FAILED_PROBATION = (
-        "the cost ran far above its usual level under a new gain, so the last gain is back: the "
-        "plant may be far from linear, or at its limits"
+    SENSITIVE = (
+        "no cheaper gain was found within max_sensitivity, and the least peak found is "
+        "{peak:.3g}: raise it, or wait for more samples"
+    )
+    FAILED = (
+        "the motion grew far beyond its usual level under what was learnt, so the initial gain is "
+        "back: the plant may have been held or pushed, be far from linear, or be at its limits"
     )
     UNSTABLE = "the gain in use destabilises the plant; finding one that does not from the data"
     UNCONTROLLABLE = (

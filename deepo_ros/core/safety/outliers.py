@@ -6,9 +6,9 @@ from enum import Enum, auto
 import numpy as np
 
 from deepo_ros.core.algorithm.covariance import Covariances
+from deepo_ros.core.algorithm.regression import Regression
 from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.model.lags import LagBuffer
-from deepo_ros.core.model.regression import Regression
 from deepo_ros.core.settings.values import Array
 
 # A prediction error is large if its chance is below this.
@@ -71,6 +71,11 @@ class Detector:
         self._early: list[Array] = []
         # Two at most: under coloured noise each half may fail the other, and would for ever.
         self._retests = 0 if tested else 2
+
+    @property
+    def has_doubt(self) -> bool:
+        """Whether the last sample had a large error, which the next is to tell true or false."""
+        return self._repaired is not None
 
     def interrupt(self) -> None:
         """The newest row does not follow the last."""

@@ -40,6 +40,15 @@ def _integral_weight(value: Any, s: Any) -> Array:
     return weights
 
 
+def _probing_std(value: Any, s: Any) -> Array | str:
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        return "auto"
+    try:
+        return values.vector(value, s.input_dim, low=0)
+    except ParameterError as error:
+        raise ParameterError(f"{error}; auto is accepted too") from None
+
+
 def _history(value: Any, s: Any) -> int | str:
     try:
         auto = isinstance(value, str) and value.strip().lower() == "auto"
@@ -136,10 +145,10 @@ CONTROL_PARAMETERS = (
         f"integer, 1 to {MAX_INPUTS}", "The number of commands, m.", required=True,
     ),
     Parameter(
-        "probing_std", lambda v, s: values.vector(v, s.input_dim, low=0),
-        "per input, at least 0",
+        "probing_std", _probing_std, "auto, or per input, at least 0",
         "Standard deviation of the Gaussian noise added to each command. More learns faster "
-        "and shakes the plant more.", required=True, live=True,
+        "and shakes the plant more. auto sets it within the command limits, and ends it when "
+        "learning is done.", required=True, live=True,
     ),
     Parameter(
         "Q", lambda v, s: values.weight(v, s.state_dim, definite=False),
@@ -192,7 +201,8 @@ CONTROL_PARAMETERS = (
     ),
     Parameter(
         "learning", lambda v, s: values.flag(v), "true or false",
-        "false freezes the gain and the data. Probing goes on until probing_std is 0.",
+        "false freezes the gain and the data. A given probing_std goes on until it is set to 0; "
+        "auto stops.",
         default=True, live=True,
     ),
     Parameter(
@@ -205,6 +215,11 @@ CONTROL_PARAMETERS = (
         "The highest peak sensitivity at the plant's input, with the commands scaled by the root "
         "of R, that the guard lets a learnt gain have. Lower is more robust and costs more.",
         live=True,
+    ),
+    Parameter(
+        "learn_feedforward", lambda v, s: values.flag(v), "true or false",
+        "Under history: auto, add the command that the model says the reference needs.",
+        default=True, live=True,
     ),
     Parameter(
         "learn_offset", lambda v, s: values.flag(v), "true or false",
@@ -223,7 +238,8 @@ CONTROL_PARAMETERS = (
     Parameter(
         "probing_decay", lambda v, s: values.number(v, above=0, high=1), "above 0, at most 1",
         "Factor on the probing level at each sample after the warm-up. The decay starts "
-        "again when probing_std or the plant changes.", live=True,
+        "again when probing_std or the plant changes. auto ignores it and probing_floor.",
+        live=True,
     ),
     Parameter(
         "probing_floor", lambda v, s: values.vector(v, s.input_dim, low=0),
@@ -255,7 +271,7 @@ CONTROL_PARAMETERS = (
     ),
     Parameter(
         "reference", lambda v, s: values.vector(v, s.state_dim), "per state",
-        "The set point: u = command_trim + K (x - reference) + probing.", default=0.0, live=True,
+        "The set point, until a moving reference replaces it.", default=0.0, live=True,
     ),
     Parameter(
         "reference_gain", lambda v, s: values.matrix(v, s.input_dim, s.state_dim), "m x n matrix",

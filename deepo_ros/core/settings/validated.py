@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ class Settings:
 
     state_dim: int
     input_dim: int
-    probing_std: Array
+    probing_std: Array | str
     Q: Array
     R: Array
     integral_weight: Array
@@ -32,6 +33,7 @@ class Settings:
     learning: bool
     guard: bool
     max_sensitivity: float | None
+    learn_feedforward: bool
     learn_offset: bool
     forgetting: float
     window: int
@@ -52,7 +54,66 @@ class Settings:
     @classmethod
     def read(cls, given: Mapping[str, Any]) -> "Settings":
         """Validate parameters by name, or raise ParameterError."""
-        return cls(**read_table(CONTROL_PARAMETERS, given))
+        settings = cls(**read_table(CONTROL_PARAMETERS, given))
+        if settings.is_probing_auto and not np.isfinite(settings.command_span).all():
+            raise ParameterError(
+                "probing_std: auto needs a finite command_min and command_max for every input; "
+                f"input {np.isfinite(settings.command_span).argmin()} lacks one"
+            )
+        return settings
+
+    @cached_property
+    def is_probing_auto(self) -> bool:
+        return isinstance(self.probing_std, str)
+
+    @property
+    def given_probing(self) -> Array:
+        """The level that the user gave; 0 under auto."""
+        return np.zeros(self.input_dim) if isinstance(self.probing_std, str) else self.probing_std
+
+    @cached_property
+    def has_limits(self) -> bool:
+        limits = self.command_min, self.command_max, self.command_rate_max
+        return any(limit is not None for limit in limits)
+
+    @cached_property
+    def command_span(self) -> Array:
+        """Half of each command's range; inf where it lacks a limit."""
+        if self.command_min is None or self.command_max is None:
+            return np.full(self.input_dim, np.inf)
+        return (self.command_max - self.command_min) / 2
+
+    @cached_property
+    def command_scale(self) -> Array:
+        """A change of each command that is sure to move the plant, and is no kick.
+
+        That is a seventh of the span. A probing level that the user chose to move the plant can
+        bring it down to a twentieth, and stands in where there are no limits.
+        """
+        span, given = self.command_span + 1e-300, self.given_probing
+        least = np.where(np.isfinite(span), span / 20, 0.0)
+        return np.where(given > 0, np.maximum(given, least), span / 7)
+
+    @cached_property
+    def objective(self) -> Array:
+        """All that defines the best gain, as one vector."""
+        limit = self.max_sensitivity or 0.0
+        return np.r_[self.Q.ravel(), self.R.ravel(), self.integral_weight, limit]
+
+    def has_objective_of(self, other: "Settings") -> bool:
+        """Tell whether the same gain is best for both."""
+        return np.array_equal(self.objective, other.objective)
+
+    def read_reference(self, value: Any) -> Array:
+        """Validate a new `reference` alone, which is quick enough for every sample."""
+        row = next(row for row in CONTROL_PARAMETERS if row.name == "reference")
+        given = {"state_dim": self.state_dim, "reference": value}
+        return read_table((CONTROL_PARAMETERS[0], row), given)["reference"]
+
+    def steady_command(self, reference: Array | None = None) -> Array:
+        """Return the user's command for holding a reference, by default that of these settings."""
+        r = self.reference if reference is None else reference
+        return self.command_trim + self.reference_gain.dot(r)
 
     def changed(self, changes: Mapping[str, Any]) -> "Settings":
         """Return these settings with live changes, or raise ParameterError."""

@@ -39,6 +39,7 @@ class Outcome(Enum):
     SHORT_HISTORY = "history too short"
     SHORT_LOG = "log too short"
     INCONSISTENT = "halves disagree"
+    SENSITIVE = "too sensitive"
 
 
 @dataclass(frozen=True)
@@ -122,6 +123,18 @@ def on_rank(found: Identification, commands: list[CommandResiduals]) -> Assessme
         Outcome.UNEXCITED,
         "A command follows exactly from earlier samples, as a sum of a few sines does, so its "
         f"effect cannot be told from theirs. {_PROBE}",
+    )
+
+
+def on_sensitivity(design: Design, limit: float | None) -> Assessment | None:
+    """Object to a gain whose peak sensitivity could not be brought within the limit."""
+    if limit is None or design.loop.peak_sensitivity <= limit:
+        return None
+    return Assessment(
+        Outcome.SENSITIVE,
+        f"No gain was found within --max-sensitivity {limit:g}. The least peak found is "
+        f"{design.loop.peak_sensitivity:.3g}. Raise the limit, give a longer --history, or "
+        "shorten the plant's delay.",
     )
 
 

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from deepo_ros.core.algorithm.lqr import spectral_radius
+from deepo_ros.core.gain import Gain, Source
 from deepo_ros.core.model.closed_loop import ClosedLoop, Weights
+from deepo_ros.core.model.proposal import Limit, Proposal
 from deepo_ros.core.model.uncertainty import is_robustly_stable, small_gain_bound, sure_growth
-from deepo_ros.core.safety.review import MARGIN, Proposal, Request, review
+from deepo_ros.core.safety.review import MARGIN, PROXIMAL_WEIGHTS, Request, review
 from deepo_ros.core.settings.values import Array
 from deepo_ros.logs.fit.identification import Identification
 
-_CAUTIONS = (0.5, 2.0, 8.0, 32.0)
+_CAUTIONS = PROXIMAL_WEIGHTS[:4]
 # Longer models have needless coefficients, which widen their errors already.
 _LONGER_MARGIN, _MUCH_LONGER_MARGIN = 3.0, 2.0
 
@@ -45,20 +47,24 @@ class Design:
         return self.passes_longer and self.unstable_half is None
 
 
-def design(found: Identification, Q: Array, R: Array, cautious: bool) -> Design | None:
-    """Return the model's LQR gain; None if no gain stabilises it.
+def design(
+    found: Identification, Q: Array, R: Array, cautious: bool, max_sensitivity: float | None = None
+) -> Design | None:
+    """Return the model's best gain within `max_sensitivity`; None if no gain stabilises it.
 
     If the log does not support that gain and `cautious` is set, return the nearest one that it
     does support, on the way to the controller that ran while it was recorded.
     """
     weights, optimal = Weights(Q, R, np.zeros(len(Q))), None
-    logged = found.model.logged_gain()
-    proposal = Proposal(found.model.arx, logged)
+    proposal = Proposal(found.model.arx, found.model.logged_gain())
+    limit = Limit(max_sensitivity, found.best.arx) if max_sensitivity else None
     for caution in (0.0, *_CAUTIONS) if cautious else (0.0,):
-        K = proposal.cautious(weights, logged, proximal=caution, detuning=1.0)
-        if K is None:
+        gain = proposal.cautious(weights, proposal.gain, caution, limit if caution else None)
+        if limit and not caution and (anchor := proposal.constrained(weights, limit)):
+            gain = proposal.on_history(anchor.gain)
+        if gain is None:
             break
-        result = _judge(found, K, weights, caution, optimal)
+        result = _judge(found, gain.K, weights, caution, optimal)
         if result.is_supported:
             return result
         optimal = optimal or result
@@ -92,8 +98,8 @@ def _guard_accepts(found: Identification, K: Array, weights: Weights) -> bool:
     """
     proposal = Proposal(found.model.arx, K)
     for before in (np.zeros_like(K), found.model.logged_gain()):
-        finding = review(Request(found.best.arx, True, proposal, weights, gain=before))
-        if finding.changed and np.array_equal(finding.gain, K):
+        gain = Gain(before, found.model.layout, Source.USER)
+        if review(Request(found.best.arx, True, proposal, weights, gain)).law.gain == proposal.gain:
             return True
     return False
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from deepo_ros.core.algorithm.covariance import triangle
+from deepo_ros.core.algorithm.regression import f_test
 from deepo_ros.core.model.augmented_state import AugmentedState
-from deepo_ros.core.model.regression import f_test
 from deepo_ros.core.settings.values import Array
 from deepo_ros.logs.fit import rows
 from deepo_ros.logs.fit.model import LogModel

@@ -58,7 +58,13 @@ class Fit:
 
 
 def fit(
-    samples: Samples, Q: Array, R: Array, history: int | None, delay: int | None, notes: list[str]
+    samples: Samples,
+    Q: Array,
+    R: Array,
+    history: int | None,
+    delay: int | None,
+    notes: list[str],
+    max_sensitivity: float | None = None,
 ) -> Fit:
     """Fit a model and its gain, choosing `history` and `delay` where they are None."""
     least = AugmentedState(samples.n, samples.m, history or 0, delay or 0)
@@ -79,12 +85,15 @@ def fit(
     if objection is not None:
         return Fit(samples, objection)
     # The log's controller is no safe ground if it may have used signals that the log lacks.
-    chosen = design(found, Q, R, cautious=not any(c.is_mostly_feedback for c in commands))
+    cautious = not any(c.is_mostly_feedback for c in commands)
+    chosen = design(found, Q, R, cautious, max_sensitivity)
     # A long history imitates part of a curve, and so hides it.
     by_history = {model.layout.history: model for model in (found.shorter, found.best)}
     departures = filter(None, map(largest_departure, by_history.values()))
     departure = max(departures, key=lambda each: each.size, default=None)
     result = assessment.on_design(found, chosen, departure, commands)
+    if chosen and result.outcome is Outcome.GOOD:
+        result = assessment.on_sensitivity(chosen, max_sensitivity) or result
     if found.white is False:
         notes.append("The residuals are not white: the model leaves something predictable out.")
     if (
@@ -155,7 +164,7 @@ def _notes_on_gain(chosen: Design) -> list[str]:
     if chosen.loop.peak_sensitivity > _NOTABLE_SENSITIVITY:
         notes.append(
             f"The loop's peak sensitivity is {chosen.loop.peak_sensitivity:.1f}, so a small change "
-            "in the plant can destabilise it. A larger --R usually lowers that."
+            "in the plant can destabilise it. --max-sensitivity 2 lowers that."
         )
     return notes
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from deepo_ros.core.algorithm.covariance import triangle
+from deepo_ros.core.algorithm.regression import f_test
 from deepo_ros.core.controller import AUTO_LAGS
 from deepo_ros.core.model.arx import ArxModel
 from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.model.identification import check_history
 from deepo_ros.core.model.nested import MOST_REGRESSORS, NestedArx, longest_history
-from deepo_ros.core.model.regression import f_test
 from deepo_ros.logs.fit import rows
 from deepo_ros.logs.fit.model import LogModel, gather
 from deepo_ros.logs.readers.sampling import Samples

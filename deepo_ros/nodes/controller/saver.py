@@ -9,6 +9,9 @@ from deepo_ros.core.controller import Controller
 from deepo_ros.core.errors import CheckpointError
 from deepo_ros.workers import ChildProcess
 
+# Seconds. The largest checkpoint takes about a minute.
+_DEADLINE = 120.0
+
 
 class Saver:
     """Writes a controller's snapshots one at a time, in the order in which they were taken.
@@ -52,7 +55,7 @@ class Saver:
 
     def _write(self, path: Path, snapshot: dict[str, Any]) -> None:
         try:
-            self._writer.call(checkpoint.write, path, snapshot)
+            self._writer.call(checkpoint.write, path, snapshot, deadline=_DEADLINE)
         except ChildProcessError as error:
             raise CheckpointError(f"cannot write the checkpoint {path}: {error}") from None
 

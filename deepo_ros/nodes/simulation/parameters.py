@@ -15,7 +15,7 @@ from deepo_ros.sim.scenario import CONTROLLER, PLANT, Scenario, load_scenario
 
 _LARGEST_INTEGER = 2**63 - 1
 _GAIN_SHAPE = ("state_dim", "input_dim", "history", "input_delay")
-_WIRING = ("state_sources", "command_sinks")
+_WIRING = ("state_sources", "command_sinks", "reference_sources", "feedforward_sources")
 
 
 def node_parameters(scenario: Scenario) -> dict[str, dict[str, Any]]:

@@ -174,3 +174,15 @@ def test_bad_arguments_get_one_line_and_no_folder(log, tmp_path, capsys, words, 
     assert (status, report) == (1, None)
     assert cause in error
     assert not (tmp_path / "out").exists()
+
+
+def test_a_limit_on_the_peak_sensitivity_is_met_or_the_least_peak_is_given(tmp_path, capsys):
+    log = write_csv(tmp_path / "log.csv", *simulate(delay=2, samples=2000))
+    words = [log, *SIGNALS, "--Q", 100, 1, "--R", 0.1, "--out", tmp_path / "out"]
+    assert run_fit(capsys, *words)[1]["peak_sensitivity"] > 1.8
+    status, report, _ = run_fit(capsys, *words, "--max-sensitivity", 1.5)
+    assert status == 0 and 1.4 < report["peak_sensitivity"] <= 1.5
+    assert parameters(tmp_path / "out")["max_sensitivity"] == 1.5
+    status, report, _ = run_fit(capsys, *words, "--max-sensitivity", 1.0001)
+    assert (status, report["verdict"]) == (3, "too sensitive")
+    assert f"least peak found is {report['peak_sensitivity']:.3g}" in report["reason"]

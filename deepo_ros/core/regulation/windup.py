@@ -7,8 +7,8 @@ from deepo_ros.core.settings.values import Array
 _BLOCK = 16
 # An error counts only if it is this many of its own standard deviations from zero.
 _CLEAR = 2.0
-# The mean command must have moved by this many times probing_std. The user chose that level to
-# move the plant, so friction should have given way by then.
+# The mean command must have moved by this many times its scale, so that friction should have
+# given way.
 _EFFORT = 1.5
 
 
@@ -29,7 +29,7 @@ class StallDetector:
         self._errors = np.full(len(self.moving), np.inf)
         self._commands = np.zeros((len(self.moving), self._inputs))
 
-    def watch(self, command: Array, errors: Array, probing_std: Array) -> None:
+    def watch(self, command: Array, errors: Array, scale: Array) -> None:
         """Take a command and the integrated errors that it answers."""
         m = self._inputs
         self._samples[self._count] = np.concatenate((command, errors))
@@ -41,5 +41,5 @@ class StallDetector:
         moved = np.abs(mean[m:] - self._errors) > 1.5 * spread + 1e-12 * size
         moved |= size <= _CLEAR * spread
         self._errors[moved], self._commands[moved] = mean[m:][moved], mean[:m]
-        pushed = (np.abs(mean[:m] - self._commands) > _EFFORT * probing_std) & (probing_std > 0)
+        pushed = np.abs(mean[:m] - self._commands) > _EFFORT * scale
         self.moving = moved | (self.moving & ~pushed.any(axis=1))

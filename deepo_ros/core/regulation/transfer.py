@@ -8,9 +8,9 @@ from deepo_ros.core.settings.values import Array
 
 # A step shrinks by this at each sample, and is dropped when it has shrunk for this many.
 _DECAY, _DECAY_SAMPLES = 0.8, 160
-# A step of this many times probing_std is large. It is ramped in by this many at each sample, or
-# faster if it would take more than the longest ramp.
-_LARGE, _RATE, _LONGEST_RAMP = 8.0, 0.2, 200
+# A step of this many times the command's scale is large. It is ramped in by this many at each
+# sample, or faster if it would take more than the longest ramp.
+_LARGE, _RATE, _LONGEST_RAMP = 3.0, 0.2, 200
 
 
 class Transfer:
@@ -29,16 +29,13 @@ class Transfer:
     def is_active(self) -> bool:
         return self._left > 0
 
-    def start(self, offset: Array, probing_std: Array | None, always: bool) -> None:
+    def start(self, offset: Array, scale: Array | None, always: bool) -> None:
         """Cancel a step by `offset`.
 
-        A large one is ramped in, if there is a `probing_std` to measure it by. Any other is faded
+        A large one is ramped in, if there is a `scale` to measure it by. Any other is faded
         in quickly if `always`, and otherwise let through.
         """
-        size = 0.0
-        if probing_std is not None:
-            probed = probing_std > 0
-            size = float(np.abs(offset[probed] / probing_std[probed]).max(initial=0.0))
+        size = 0.0 if scale is None else float(np.abs(offset / scale).max())
         self._ramping = size > _LARGE or (size > 0 and self._ramping and self.is_active)
         if self._ramping:
             self.offset, self._left = offset, math.ceil(min(size / _RATE, _LONGEST_RAMP))

@@ -1,0 +1,1 @@
+"""The probing: its noise, and its level, given or automatic."""

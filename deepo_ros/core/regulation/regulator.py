@@ -1,0 +1,237 @@
+"""From a measurement to a command: errors, history, integrators and limits."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from deepo_ros.core.errors import SampleError
+from deepo_ros.core.gain import Gain
+from deepo_ros.core.model.augmented_state import AugmentedState
+from deepo_ros.core.regulation.history import AFRESH, History, wrapped
+from deepo_ros.core.regulation.integrators import Integrators
+from deepo_ros.core.regulation.transfer import Transfer
+from deepo_ros.core.settings.samples import is_usable
+from deepo_ros.core.settings.validated import Settings
+from deepo_ros.core.settings.values import Array
+
+
+class Nominal(NamedTuple):
+    """The smoothed reference at this sample, and the learnt feedforward for it.
+
+    Attributes:
+        error, command: the smoothed reference less the bare one, and the same for the user's steady
+            command.
+        feedforward, load: the learnt command that the path needs, and its steady part.
+        added: that feedforward, less what the gain would do about the motion that it causes.
+    """
+
+    error: Array
+    command: Array
+    feedforward: Array
+    load: Array
+    added: Array
+
+
+class Regulator:
+    """Computes u = trim + reference_gain r + feedforward + Kz + probing, within the limits.
+
+    It keeps two histories, both as long as a gain may need. The user's law acts on `plain`, all of
+    which is measured from the present reference, so a new reference looks like no motion. A learnt
+    law acts on `deviations`: each past sample less the smoothed reference of its own time.
+
+    Data is measured from `origin`, the [reference, steady command] at which it began, so it
+    describes one plant wherever the reference goes.
+
+    Attributes:
+        steady: the user's steady command, trim + reference_gain r.
+        place: the present [reference, steady command], from the origin and with angles unwrapped.
+        feedforward: the user's, which is no part of the data or the histories.
+        command, unprobed: the last command, and what it would have been with no probing.
+        cut: what the limits added to that command.
+    """
+
+    # The samples lost just before the coming one; None if it comes on time.
+    _missed: int | None
+
+    def __init__(self, layout: AugmentedState, settings: Settings) -> None:
+        self._layout, self._settings = layout, settings
+        self._angles = list(settings.angle_states or ())
+        self.plain, self.deviations = History(layout, self._angles), History(layout, self._angles)
+        self.reference, self.steady = settings.reference, settings.steady_command()
+        self._zero = np.zeros(layout.m)
+        self.feedforward = self.cut = self._zero
+        self._K = np.zeros((layout.m, layout.columns))
+        self.pause(self.steady)
+        self.set_origin()
+
+    @property
+    def error(self) -> Array:
+        """The newest measurement less the reference."""
+        return self.plain.z[: self._layout.n]
+
+    @property
+    def origin(self) -> Array:
+        """The [reference, steady command] from which transitions are measured."""
+        return np.concatenate((self.reference, self.steady)) - self.place
+
+    @property
+    def history(self) -> History:
+        """The history that made the last command."""
+        return self.plain if self._nominal is None else self.deviations
+
+    @property
+    def total_feedforward(self) -> Array:
+        """The user's feedforward and the learnt one, in the last command."""
+        return self.feedforward + (self._nominal.feedforward if self._nominal else 0.0)
+
+    def configure(self, settings: Settings) -> None:
+        """Take new limits and a new trim."""
+        self._settings = settings
+        self.move(self.reference)
+
+    def move(self, reference: Array) -> None:
+        """Take a new reference."""
+        steady = self._settings.steady_command(reference)
+        moved, trimmed = self._wrapped(reference - self.reference), steady - self.steady
+        self.plain.z -= self._layout.spread(moved, trimmed)
+        if self._integrators:
+            self._integrators.move_trim(trimmed)
+        self.reference, self.steady = reference, steady
+        self._set_place(self.place + np.concatenate((moved, trimmed)))
+
+    def set_origin(self, origin: Array | None = None) -> None:
+        """Measure transitions from `origin`, by default the present operating point."""
+        here, n = np.concatenate((self.reference, self.steady)), self._layout.n
+        place = here - (here if origin is None else origin)
+        self._wrapped(place[:n])
+        self._set_place(place)
+
+    def skip(self, missed: int) -> None:
+        """The coming sample is not one period after the last; `missed` were lost between."""
+        self._missed = max(self._missed or 0, missed)
+
+    def lose_sample(self) -> None:
+        """This period's sample was unusable."""
+        self.skip(min((self._missed or 0) + 1, AFRESH))
+
+    def pause(self, applied: Array) -> None:
+        """The plant has been under `applied` for an unknown time. The integrators start from 0."""
+        self.command = self.unprobed = applied
+        self._input, self._missed = applied - self.feedforward, AFRESH
+        self._integrators = Integrators(self._layout) if self._layout.integrators else None
+        self._transfer = Transfer(self._layout.m)
+        self._gain: Gain | None = None
+        self._nominal: Nominal | None = None
+
+    def measure(self, x: Array) -> tuple[Array, int | None]:
+        """Take the next state.
+
+        Returns [the last command, the state] as measured from the origin, and the number of
+        samples that were lost before it: None if it came on time, and AFRESH after a pause.
+        """
+        missed, self._missed = self._missed, None
+        self.plain.push(self._input - self.steady, x - self.reference, missed)
+        sample = self.plain.sample
+        if self._integrators and missed != AFRESH:
+            self._integrators.advance(sample, self.plain.previous)
+        return sample if self._offset is None else sample + self._offset, missed
+
+    def follow(self, nominal: Nominal, missed: int | None) -> None:
+        """Take the nominal path at the sample that was just measured."""
+        if missed == AFRESH:
+            self._nominal_input = self.steady + nominal.command
+        self.deviations.push(self._input - self._nominal_input, self.error - nominal.error, missed)
+        self._nominal_input, self._path = self.steady + nominal.command, nominal
+
+    def shift_deviations(self, step: Array) -> None:
+        """Measure the whole past from a reference that has stepped, so that it shows no motion."""
+        change = self._settings.reference_gain.dot(step)
+        self.deviations.z -= self._layout.spread(step, change)
+        self._nominal_input = self._nominal_input + change
+
+    def correct(self, lag: int, change: Array) -> None:
+        """Add to the error that was measured `lag` samples ago."""
+        self.plain.correct(lag, change)
+        self.deviations.correct(lag, change)
+
+    def respond(
+        self, gain: Gain, follows: bool, probing: Array | float, fallback: bool, calm: bool
+    ) -> Array:
+        """Return the command for the state last measured; about the nominal path if `follows`.
+
+        If the gain is new, `calm` says that the last one was working, so there is no hurry.
+        """
+        nominal = self._path if follows else None
+        if gain is not self._gain and gain != self._gain or follows == (self._nominal is None):
+            self._switch(gain, nominal, fallback, calm)
+        self._nominal = nominal
+        feedback = self._law(nominal) + self.steady
+        if has_feedforward := self.feedforward is not self._zero:
+            feedback += self.feedforward
+        if self._transfer.is_active:
+            feedback += self._transfer.advance()
+        wanted = feedback + probing
+        u, self.unprobed, self.cut = wanted, feedback, self._zero
+        if self._settings.has_limits:
+            u, self.unprobed = self._limited(wanted), self._limited(feedback)
+            self.cut = u - wanted
+        if not is_usable(u):
+            self.pause(self.steady)
+            raise SampleError("the command for this state overflows: the loop has diverged")
+        if self._integrators:
+            excess, scale = feedback - self.unprobed, self._settings.command_scale
+            self._integrators.limit(self._K, self.error, u, excess, scale)
+        self.command, self._input = u, u - self.feedforward if has_feedforward else u
+        return u.copy()
+
+    def from_origin(self, states: Array, commands: Array) -> tuple[Array, Array]:
+        """Return the errors and commands of one unbroken run, as `measure` would give them."""
+        n, origin = self._layout.n, self.origin
+        errors, commands = states - origin[:n], commands - origin[n:]
+        if self._angles:
+            errors[:, self._angles] = np.unwrap(wrapped(errors[:, self._angles]), axis=0)
+        return errors, commands
+
+    def _law(self, nominal: Nominal | None) -> Array:
+        if nominal is None:
+            u = self._on_signals.dot(self.plain.z)
+        else:
+            u = self._on_signals.dot(self.deviations.z) + nominal.command + nominal.added
+        return u + self._integrators.command(self._K) if self._integrators else u
+
+    def _switch(self, gain: Gain, nominal: Nominal | None, fallback: bool, calm: bool) -> None:
+        """Change the law. With integrators, or a large step in calm, the transfer is bumpless."""
+        old, old_nominal = self._K, self._nominal
+        before = None
+        if self._gain:
+            before = self._law(old_nominal) + self._transfer.offset
+        self._gain, self._K = gain, gain.on(self._layout)
+        self._on_signals = np.ascontiguousarray(self._K[:, : self._layout.signals])
+        if before is None:
+            return
+        if self._integrators:
+            old_load, load = (each.load if each else self._zero for each in (old_nominal, nominal))
+            self._integrators.switch(old, old_load, self._K, load, fallback)
+        scale = self._settings.command_scale if calm and not fallback else None
+        always = bool(self._integrators) or (scale is not None and nominal is not None)
+        self._transfer.start(before - self._law(nominal), scale, always)
+
+    def _limited(self, u: Array) -> Array:
+        s = self._settings
+        if s.command_rate_max is not None:
+            u = np.minimum(u, self.command + s.command_rate_max)
+            u = np.maximum(u, self.command - s.command_rate_max)
+        if s.command_max is not None:
+            u = np.minimum(u, s.command_max)
+        if s.command_min is not None:
+            u = np.maximum(u, s.command_min)
+        return u
+
+    def _set_place(self, place: Array) -> None:
+        n, self.place = self._layout.n, place
+        self._offset = np.concatenate((place[n:], place[:n])) if place.any() else None
+
+    def _wrapped(self, difference: Array) -> Array:
+        if self._angles:
+            difference[self._angles] = wrapped(difference[self._angles])
+        return difference

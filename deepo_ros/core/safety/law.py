@@ -1,0 +1,19 @@
+"""What is in control: a gain, and perhaps a learnt feedforward."""
+
+from typing import NamedTuple
+
+from deepo_ros.core.gain import Gain
+from deepo_ros.core.model.closed_loop import ClosedLoop
+from deepo_ros.core.tracking.tracker import Tracker
+
+
+class Law(NamedTuple):
+    """`loop` is the gain around the model of its last review, and `tracker` is that model's."""
+
+    gain: Gain
+    loop: ClosedLoop | None = None
+    tracker: Tracker | None = None
+
+    @property
+    def is_learnt(self) -> bool:
+        return self.gain.is_learnt or self.tracker is not None

@@ -1,0 +1,1 @@
+"""Following a moving reference: its smoothing, and the learnt feedforward."""
