@@ -82,6 +82,7 @@ class Learner:
             if self.anchor:
                 newton = self.gain - self._newton.direction(policy, fit, "auto")
                 D, alpha = self.gain - self.anchor.project(newton), _ANCHORED_STEP
+                alpha = alpha if isinstance(self.step_size, str) else min(2 * self.step_size, alpha)
             else:
                 D = descent.direction(policy, fit, self.step_size)
                 alpha = descent.length(policy, D, self.step_size)
