@@ -61,3 +61,9 @@ def test_imports_point_one_way():
 def test_an_entry_point_loads_neither_numpy_nor_ros_before_it_runs(entry):
     code = f"import sys, deepo_ros.{entry}; print({{'numpy', 'rclpy'}} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_the_papers_algorithm_imports_nothing_of_the_model():
+    paths = list(PACKAGE.glob("core/algorithm/*.py"))
+    names = {name for path in paths for name in imported(path)}
+    assert names and not [name for name in names if within(name, ["core.model"])]

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from deepo_ros import DeePOError
 from deepo_ros.core import checkpoint
 
-VERSION_1 = Path(__file__).with_name("checkpoint_v1.json")
+VERSION_1 = Path(__file__).parents[1] / "released/cdb494b/checkpoints/window.json"
 # The controller that wrote it, after 300 samples of CART with one sample of delay.
 WRITER = {"input_delay": 1, "integral_weight": [0.01, 0], "window": 40, "reference": [1, 0]}
 WRITER |= {"signals": ["position", "velocity", "force"]}

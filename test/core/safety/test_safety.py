@@ -172,7 +172,7 @@ def test_a_gain_that_fails_on_the_real_plant_gives_way_to_the_last(seed):
 
 
 @pytest.mark.parametrize("history", [8, "auto"])
-def test_pushes_and_new_set_points_do_not_end_a_probation(history):
+def test_pushes_and_new_set_points_do_not_alarm_the_watchdog(history):
     motor = Motor()
     controller = motor.controller(history=history, command_min=-8, command_max=8)
     trace = run(controller, motor, 500, reading)
@@ -187,7 +187,7 @@ def test_pushes_and_new_set_points_do_not_end_a_probation(history):
     assert len(trace.gains) > 3 and returns(trace) == 0
 
 
-def test_a_set_point_that_leaves_a_steady_error_does_not_end_a_probation():
+def test_a_set_point_that_leaves_a_steady_error_does_not_alarm_the_watchdog():
     controller, plant = SPRING.controller(), SPRING.plant(0.003)
     trace = run(controller, plant, 300)
     controller.configure(reference=[30, 0])
