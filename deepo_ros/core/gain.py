@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,9 @@ class Gain:
             and self.source is other.source
             and np.array_equal(self.K, other.K)
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Gain, (self.K, self.layout, self.source)
 
     @classmethod
     def read(cls, K: Array, layout: AugmentedState, source: Source = Source.LEARNT) -> "Gain":

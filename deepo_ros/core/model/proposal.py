@@ -15,8 +15,8 @@ from deepo_ros.core.model.learnt_state import LearntState
 from deepo_ros.core.model.sensitivity import SensitivityPenalty
 from deepo_ros.core.settings.values import Array
 
-# The descent aims this far below the limit on the peak, to leave room for the steps that follow.
-_AIM = 0.975
+# The descent aims at this share of the limit, since a model's peak is only an estimate.
+_AIM = 0.93
 _PENALTY_WEIGHTS = (3.0, 30.0, 300.0, 3000.0)
 _ANGLES = np.geomspace(0.003, np.pi, 120)
 

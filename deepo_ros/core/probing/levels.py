@@ -15,13 +15,15 @@ from deepo_ros.core.settings.values import Array
 _LOWEST, _HIGHEST = 0.002, 0.15
 # The factors on it at each sample: while it may grow, and near a limit.
 _GROWTH, _BACKING_OFF = 1.012, 0.9
+# It may grow by this factor before a review has seen what that does.
+_BETWEEN_REVIEWS = 3.0
 # An error is near a limit at this share of state_max.
 _NEAR = 0.7
 # The motion that probing causes may have these standard deviations: as a share of the error that Q
 # calls acceptable, and of state_max.
-_OF_ACCEPTABLE, _OF_STATE_MAX = 0.5, 0.12
+_OF_ACCEPTABLE, _OF_STATE_MAX = 0.7, 0.12
 # The data is informative when probing causes this many times the cost that noise does.
-_INFORMATIVE = 20.0
+_INFORMATIVE = 10.0
 # Learning is done when the model's error could add only this share to the cost, at this many
 # reviews in a row. The level then falls to 0 over this many samples.
 _DONE, _CONFIRMATIONS, _FADE = 0.1, 2, 100
@@ -135,7 +137,12 @@ class AutoProbing(Probing):
     def consider(self, finding: Finding, samples: float) -> None:
         super().consider(finding, samples)
         excitation, s = finding.excitation, self._settings
-        if excitation is None or self._good >= _CONFIRMATIONS:
+        if self._good >= _CONFIRMATIONS:
+            return
+        highest = np.minimum(_HIGHEST * s.command_span, _BETWEEN_REVIEWS * self._working)
+        # Until the commands show an effect, the model's response to them is only its error.
+        if excitation is None or finding.hold in (Hold.FEW_SAMPLES, Hold.NO_EFFECT):
+            self._ceiling, self._bound[:], self._good = highest, False, 0
             return
         n, weights = s.state_dim, excitation.widths * self._noise.spectrum(excitation.angles)
         variances = np.tensordot(weights, excitation.power, 1)
@@ -153,6 +160,7 @@ class AutoProbing(Probing):
             )
         self._ceiling = ceiling / max(math.sqrt(taken.dot(ceiling**2).max()), 1.0)
         self._bound = self._ceiling < 0.99 * _HIGHEST * s.command_span
+        self._ceiling = np.minimum(self._ceiling, highest)
         share = min(_DONE / max(excitation.overfit, 1e-9), 1.0) * (1.0 if is_good else 0.5)
         self._good = self._good + 1 if share == 1 else 0
         if (progress := 0.9 * share + 0.09 * self._good / _CONFIRMATIONS) > self.progress:

@@ -204,7 +204,11 @@ class Regulator:
         old, old_nominal = self._K, self._nominal
         before = None
         if self._gain:
-            before = self._law(old_nominal) + self._transfer.offset
+            path = old_nominal and self._path
+            if path and old_nominal and nominal:
+                # The path's feedforward is already that of the new gain.
+                path = path._replace(added=old_nominal.added)
+            before = self._law(path) + self._transfer.offset
         self._gain, self._K = gain, gain.on(self._layout)
         self._on_signals = np.ascontiguousarray(self._K[:, : self._layout.signals])
         if before is None:

@@ -27,6 +27,9 @@ _SOONEST, _LATEST = 10, 1000
 _REGRESSORS_PER_SAMPLE = 8
 # The learner makes this many steps on a new model before its gain is reviewed.
 _SETTLING = 3
+# The margin is wider in about this many first samples. They span too few periods of a slow mode for
+# the standard errors to hold.
+_FIRST_SAMPLES = 150.0
 # While the plant runs away, data this young is reviewed at every chance.
 _YOUNG = 100
 
@@ -113,7 +116,7 @@ class Supervisor:
             weights=experience.weights,
             gain=guard.law.gain,
             first_gain=guard.first_gain,
-            margin=guard.margin,
+            margin=guard.margin * math.hypot(1, _FIRST_SAMPLES / max(proposal.model.fit.dof, self.clock)),
             most_margin=math.inf if guard.first_gain else FIRST_MARGIN,
             max_sensitivity=experience.limit,
             may_change=s.guard,

@@ -19,8 +19,9 @@ ROWS = 100
 
 # An offset dies away through three equal lags, of this many samples or up to this many times more.
 _LAG, _SLOWEST = 4.0, 16.0
-# A preview shorter than this is extended as a stream is, and a longer one is held.
-_LONG_PREVIEW = 60
+# A preview with fewer rows than the first is too short to smooth, and is taken as a stream. One
+# with fewer than the second is extended as a stream is, and a longer one is held.
+_SHORT_PREVIEW, _LONG_PREVIEW = 8, 60
 # An entry of a preview is rough if a second difference is this share of its largest first one.
 _ROUGH = 0.5
 # A rough preview is smoothed over this many of the samples that have passed, too.
@@ -67,9 +68,10 @@ class Planner:
 
     def advance(self, rows: Array, response: Response) -> Array:
         """Take the reference for this sample and any that follow, and return the plan."""
+        rows = rows[: ROWS if len(rows) >= _SHORT_PREVIEW else 1]
         if self._is_still and len(rows) == 1 and (rows[0] == self._past[-1]).all():
             return self.plan
-        target, trusted = self._targeted(rows[:ROWS], response)
+        target, trusted = self._targeted(rows, response)
         # The plan keeps its next three samples, and so its value, its slope and its curvature.
         offset = self.plan[1:4] - np.where(trusted, self._target[1:4], target[:3])
         size = np.abs(offset).max(axis=0)
@@ -92,7 +94,7 @@ class Planner:
             target = np.concatenate((rows[:-1], ahead[: ROWS - count + 1]))
         else:
             target = np.concatenate((rows, np.repeat(rows[-1:], ROWS - count, axis=0)))
-        if count < 4:
+        if count == 1:
             return target, self._smooth & was_smooth
         known = np.concatenate((self._past, rows))
         first = known[1:] - known[:-1]
