@@ -13,6 +13,7 @@ ARGUMENTS = {
     "namespace": ("", "The namespace of both nodes."),
     "duration": ("0", "Stop after this many seconds of the plant's time; 0 runs until Ctrl-C."),
     "lockstep": ("", "true runs as fast as the nodes can; empty leaves it to the scenario."),
+    "plot": ("", "For a scenario with a path: a .png, .pdf or .svg to save at the end."),
 }
 
 

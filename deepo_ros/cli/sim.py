@@ -12,7 +12,9 @@ from deepo_ros.core.controller import Controller
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import Array
 from deepo_ros.nodes.controller.parameters import control_part
+from deepo_ros.nodes.simulation.joints import state_source
 from deepo_ros.nodes.simulation.parameters import node_parameters
+from deepo_ros.nodes.simulation.preview import NodePreview
 from deepo_ros.sim.loop import Run, run_loop
 from deepo_ros.sim.optimum import Optimum
 from deepo_ros.sim.scenario import CONTROLLER, DEFAULT, load_scenario, shipped_scenarios
@@ -81,6 +83,9 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         say(f"\n{_compare_gains(result.gain, optimum.gain(result.gain.shape[1]))}\n")
     say(f"Optimality gap after {len(result.gaps)} samples: {describe_gap(gap)}")
+    if simulation.path:
+        sizes = simulation.path.lap_sizes(result.errors)
+        say(f"Tracking error: {sizes[0]:.2e} in lap 1, and {sizes[-1]:.2e} in lap {len(sizes)}")
     if arguments.plot:
         plot.save(scenario.name, result, simulation, initial)
         say(f"Saved {arguments.plot}")
@@ -93,9 +98,12 @@ def _run_in_process(simulation: Simulation, parameters: dict[str, Any]) -> Run:
     # With the node's names for the signals, a real robot's checkpoint is refused, not overwritten.
     sizes = {"state": plant.state_dim, "command": plant.input_dim}
     signals = [f"{topic}:data[{i}]" for topic, size in sizes.items() for i in range(size)]
+    if simulation.path:
+        signals[: plant.state_dim] = [f"state:{f}" for f in state_source(plant)["state.fields"]]
     controller = Controller(signals=signals, **parameters)
     resumed = controller.status().samples_learnt
-    result = run_loop(simulation, controller, say)
+    preview = NodePreview(plant, controller.settings.reference) if simulation.path else None
+    result = run_loop(simulation, controller, say, preview)
     if controller.settings.checkpoint and controller.status().samples_learnt > resumed:
         controller.save()
     return result

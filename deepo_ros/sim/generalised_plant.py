@@ -58,6 +58,8 @@ class GeneralisedPlant:
         self.sensed = np.flatnonzero(s.rate_of < 0)
         """The rows of C that are readings, not rates or integrators."""
         self.integrators = sums
+        self.truth = truth
+        """Takes s to the true signals."""
 
     def cost(self, controller: StateSpace) -> float:
         """Return the mean cost of a sample under this controller; inf if the loop is unstable."""

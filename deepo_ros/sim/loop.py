@@ -15,21 +15,36 @@ _REPORTS = 10
 
 @dataclass(frozen=True)
 class Run:
-    """The optimality gap at each sample, nan where it is not known, and the last gain in use."""
+    """The optimality gap at each sample, nan where it is not known, and the last gain in use.
+
+    With a path, `errors` has the true error after each sample, one a row.
+    """
 
     gaps: Array
     gain: Array
+    errors: Array
 
 
 def run_loop(
-    simulation: Simulation, controller: Controller, report: Callable[[str], object]
+    simulation: Simulation,
+    controller: Controller,
+    report: Callable[[str], object],
+    preview: Callable[[int], Array] | None = None,
 ) -> Run:
-    """Run until the simulation is finished, and `report` its progress a few times."""
-    gaps, meter = [], GapMeter(simulation)
+    """Run until the simulation is finished, and `report` its progress a few times, or each lap.
+
+    `preview` gives the controller's reference at each sample.
+    """
+    gaps, errors, meter, path = [], [], GapMeter(simulation), simulation.path
     interval = max((simulation.settings.samples or 0) // _REPORTS, 1)
     while not simulation.finished:
-        simulation.step(controller.step(simulation.state))
+        reference = preview(simulation.samples) if preview else None
+        simulation.step(controller.step(simulation.state, reference))
         gaps.append(meter.read(controller.gain))
-        if simulation.samples % interval == 0:
+        if path:
+            errors.append(simulation.error)
+            if len(errors) % path.lap == 0:
+                report(path.describe(len(errors) // path.lap, np.array(errors[-path.lap :])))
+        elif simulation.samples % interval == 0:
             report(simulation.progress(gaps[-1]))
-    return Run(np.array(gaps), controller.gain)
+    return Run(np.array(gaps), controller.gain, np.array(errors))

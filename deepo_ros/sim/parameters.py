@@ -19,6 +19,7 @@ SHARED = ("state_dim", "input_dim", "Q", "R", "integral_weight", "input_delay", 
 
 _SENSOR_PARAMETERS = ("actuator_lag", "disturbance_std", "sensor_noise", "sensor_resolution")
 _SHORTEST_LAG = 1e-9
+_MOST_POSES = 1000
 
 
 def _order(s: Any) -> int:
@@ -73,6 +74,44 @@ def _changed(value: Any, s: Any, columns: int) -> Array:
     if s.change_time is None:
         raise ParameterError("needs change_time")
     return values.matrix(value, _order(s), columns)
+
+
+def _path(value: Any, s: Any) -> Array:
+    entries, width = values.numbers(value), int((s.rate_of < 0).sum())
+    ragged = entries.size % width or (entries.ndim == 2 and entries.shape[1] != width)
+    if ragged or not 0 < entries.size <= _MOST_POSES * width:
+        raise ParameterError(
+            f"expected 1 to {_MOST_POSES} poses of {width} number(s), one for each measurement "
+            f"that is not a rate, got {entries.size} numbers"
+        )
+    if not entries.any():
+        raise ParameterError("every pose is 0, so nothing would move")
+    if len(set(s.rate_of[s.rate_of >= 0])) < s.state_dim - width:
+        raise ParameterError("a joint has one velocity, but rate_of names a measurement twice")
+    return entries.reshape(-1, width)
+
+
+def _move_time(value: Any, s: Any) -> float:
+    seconds = values.number(value, above=0, high=3600)
+    if s.path is not None and seconds < 2 * s.period:
+        raise ParameterError(f"must be at least two periods, {2 * s.period:g} s")
+    return seconds
+
+
+def _plot_links(value: Any, s: Any) -> Array:
+    entries, joints = values.numbers(value), int((s.rate_of < 0).sum())
+    if entries.size != 2 * joints:
+        raise ParameterError(
+            f"expected a length and an angle for each of {joints} joint(s), "
+            f"got {entries.size} numbers"
+        )
+    return entries.reshape(joints, 2)
+
+
+def _plot_file(value: Any, s: Any) -> str:
+    if s.path is None:
+        raise ParameterError("needs a path; `deepo sim --plot` draws a plant that has none")
+    return str(value)
 
 
 PLANT_PARAMETERS = (
@@ -182,6 +221,23 @@ PLANT_PARAMETERS = (
         "B from change_time on. Unset, B stays.",
     ),
     Parameter(
+        "path", _path, "poses, one after another",
+        "The controller is sent laps from 0 through these poses, at rest at each. A pose has a "
+        "value for each measurement that is not a rate.",
+    ),
+    Parameter(
+        "move_time", _move_time, "seconds, two periods to 3600",
+        "The time from one pose of the path to the next, rounded to whole samples.", default=1.0,
+    ),
+    Parameter(
+        "plot_links", _plot_links, "a length (m) and an angle (rad) for each joint",
+        "Draw the path as that of a planar arm's hand. Each angle is from the link before, at 0.",
+    ),
+    Parameter(
+        "plot_file", _plot_file, "a .png, .pdf or .svg file",
+        "Where the node saves the plot of a path's laps when it ends.",
+    ),
+    Parameter(
         "plot_label", lambda v, s: str(v), "text",
         "The name and unit of the first measurement, for the plot of a plant with sensors.",
         default="first measurement",
@@ -227,6 +283,10 @@ class PlantSettings:
     change_time: float | None
     A_after: Array
     B_after: Array
+    path: Array | None
+    move_time: float
+    plot_links: Array | None
+    plot_file: str | None
     plot_label: str
 
     @classmethod

@@ -13,6 +13,7 @@ from deepo_ros.core.settings.values import Array
 from deepo_ros.sim.loop import Run
 from deepo_ros.sim.optimum import Optimum
 from deepo_ros.sim.parameters import PlantSettings
+from deepo_ros.sim.path_plot import draw_laps
 from deepo_ros.sim.replay import replay
 from deepo_ros.sim.simulation import Simulation
 from deepo_ros.sim.state_space import StateSpace
@@ -36,9 +37,17 @@ class RunPlot:
             )
         path.parent.mkdir(parents=True, exist_ok=True)
 
+    def save_laps(self, errors: Array, settings: PlantSettings) -> None:
+        """Draw a run along a path, from its true errors."""
+        draw_laps(self._figure, errors, settings, _literal(settings.plot_label))
+        self._figure.savefig(self._path)
+
     def save(self, name: str, run: Run, simulation: Simulation, initial: Array | None) -> None:
         """Draw a run of the scenario `name`, which started from the gain `initial`."""
         s, optimum = simulation.settings, simulation.optimum_at(len(run.gaps))
+        if simulation.path:
+            self.save_laps(run.errors, s)
+            return
         name = _literal(name)
         widths = [1, 1] if s.has_sensors else [3, 2]
         left, right = self._figure.subplots(1, 2, gridspec_kw={"width_ratios": widths})

@@ -6,6 +6,7 @@ from deepo_ros.core.errors import DeePOError
 from deepo_ros.core.settings.values import Array
 from deepo_ros.sim.optimum import Optimum
 from deepo_ros.sim.parameters import PlantSettings
+from deepo_ros.sim.path import ClosedPath
 from deepo_ros.sim.plant import LinearPlant
 from deepo_ros.sim.sensors import Sensors
 
@@ -22,6 +23,7 @@ class Simulation:
     def __init__(self, settings: PlantSettings) -> None:
         s = self.settings = settings
         self.samples = 0
+        self.path = None if s.path is None else ClosedPath(s)
         self._before = Optimum(s.A, s.B, s)
         self._after = self._before if s.change_time is None else Optimum(s.A_after, s.B_after, s)
         d = self._before.dynamics
@@ -35,6 +37,11 @@ class Simulation:
     def finished(self) -> bool:
         """Whether all the samples that were asked for have passed."""
         return self.samples == self.settings.samples
+
+    @property
+    def error(self) -> Array:
+        """How far the true signals are from the path, or from 0 if there is none."""
+        return self.truth - self.path.rows(self.samples, 1)[0] if self.path else self.truth
 
     @property
     def optimum(self) -> Optimum:

@@ -11,6 +11,7 @@ from deepo_ros.core.settings import values
 from deepo_ros.core.settings.table import read_table
 from deepo_ros.core.settings.values import named
 from deepo_ros.nodes.controller.parameters import controller_table
+from deepo_ros.nodes.simulation.joints import state_source
 from deepo_ros.sim.scenario import CONTROLLER, PLANT, Scenario, load_scenario
 
 _LARGEST_INTEGER = 2**63 - 1
@@ -34,14 +35,17 @@ def node_parameters(scenario: Scenario) -> dict[str, dict[str, Any]]:
     if scenario.plant.lockstep:
         # Samples come at no fixed period, and a safe command would advance the plant.
         controller |= {"sample_period": 0.0, "state_timeout": 0.0}
-    return {
+    typed = {
         node: {name: _typed(value) for name, value in parameters.items()}
         for node, parameters in ((PLANT, scenario.parameters[PLANT]), (CONTROLLER, controller))
     }
+    if scenario.plant.path is not None:
+        typed[CONTROLLER] |= state_source(scenario.plant)
+    return typed
 
 
 def launch_parameters(
-    scenario: str, params_file: str, namespace: str, duration: str, lockstep: str
+    scenario: str, params_file: str, namespace: str, duration: str, lockstep: str, plot: str = ""
 ) -> dict[str, dict[str, Any]]:
     """Turn the arguments of sim.launch.py into each node's parameters."""
     with named("duration"):
@@ -49,6 +53,8 @@ def launch_parameters(
     overlays = [parameter_file(params_file)] if params_file else []
     load = partial(load_scenario, scenario, overlays, namespace)
     changes: dict[str, Any] = {"lockstep": lockstep} if lockstep else {}
+    if plot:
+        changes["plot_file"] = plot
     if seconds:
         changes["samples"] = max(round(seconds / load().plant.period), 1)
     return node_parameters(load(**changes))

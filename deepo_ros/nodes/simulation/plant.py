@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 
 from deepo_ros.core.settings.values import Array, named
@@ -15,14 +17,18 @@ from deepo_ros.nodes.runtime.arrays import label_array, vector_message
 from deepo_ros.nodes.runtime.executor import steady_timer
 from deepo_ros.nodes.runtime.notices import Notices
 from deepo_ros.nodes.runtime.signals import StopRequest
+from deepo_ros.nodes.simulation.courier import Courier
 from deepo_ros.nodes.simulation.lockstep import Lockstep
+from deepo_ros.nodes.simulation.path_messages import joint_state, laps_trajectory
 from deepo_ros.sim.gap_meter import GapMeter
 from deepo_ros.sim.optimum import Optimum
 from deepo_ros.sim.parameters import PLANT_PARAMETERS, PlantSettings
+from deepo_ros.sim.path import ClosedPath
 from deepo_ros.sim.scenario import CONTROLLER, PLANT
 from deepo_ros.sim.simulation import Simulation
 
 GAIN_TOPIC = f"{CONTROLLER}/gain"
+ERROR_TOPIC = "tracking_error"
 # A lockstep run may be far along before a listener has been discovered.
 GAP_QOS = QoSProfile(depth=4000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -48,7 +54,10 @@ def read_gain(message: Float64MultiArray, optimum: Optimum, notices: Notices) ->
 
 
 class PlantNode(Node):
-    """Stands at its initial state until the first command, so either node may start first."""
+    """Stands at its initial state until the first command, so either node may start first.
+
+    With a path, it also stands before each lap until the controller has that lap's trajectory.
+    """
 
     def __init__(self, stop: StopRequest) -> None:
         super().__init__(PLANT)
@@ -67,9 +76,21 @@ class PlantNode(Node):
 
         self.create_subscription(Float64MultiArray, "command", self._on_command, 1)
         self.create_subscription(Float64MultiArray, GAIN_TOPIC, self._on_gain, GAIN_QOS)
-        self._states = self.create_publisher(Float64MultiArray, "state", _DEPTH)
+        path = self._simulation.path
+        kind = JointState if path else Float64MultiArray
+        self._states = self.create_publisher(kind, "state", _DEPTH)
         self._gaps = self.create_publisher(Float64, "~/optimality_gap", GAP_QOS)
-        steady_timer(self, _LOG_PERIOD, self._log)
+        steady_timer(self, _LOG_PERIOD, self._log_unless_lapping)
+        self._courier = self._plot = None
+        self._errors: list[Array] = []
+        if settings.plot_file:
+            from deepo_ros.sim.plot import RunPlot
+
+            self._plot = RunPlot(Path(settings.plot_file).expanduser())
+        if path:
+            self._tracking = self.create_publisher(Float64MultiArray, f"~/{ERROR_TOPIC}", GAP_QOS)
+            self._courier, self._lap = Courier(self), laps_trajectory(settings)
+            self._courier.deliver(self._lap, self._resume)
         self._lockstep = None
         if settings.lockstep:
             self._lockstep = Lockstep(self, "command", self._publish_state)
@@ -81,8 +102,22 @@ class PlantNode(Node):
         if self._simulation.samples and not failed:
             self._log()
         flush(self._gaps)
+        if self._courier:
+            flush(self._tracking)
+        if self._plot and self._errors:
+            self._plot.save_laps(np.array(self._errors), self._simulation.settings)
+            self.get_logger().info(f"Saved {self._simulation.settings.plot_file}")
+
+    def _resume(self) -> None:
+        if self._lockstep:
+            self._lockstep.send()
+        else:
+            self._publish_state()
+            self._timer.reset()
 
     def _on_clock(self) -> None:
+        if self._courier and self._courier.busy:
+            return
         if self._command is None:
             self._publish_state()
         else:
@@ -108,14 +143,33 @@ class PlantNode(Node):
             self._publish_gap()
 
     def _advance(self, command: Array, send_state: Callable[[], None]) -> None:
-        self._simulation.step(command)
-        if self._simulation.finished:
+        simulation, path = self._simulation, self._simulation.path
+        lap_is_over = path and simulation.samples and simulation.samples % path.lap == 0
+        simulation.step(command)
+        if simulation.finished:
             self._stop.requested = True
+        elif lap_is_over and self._courier:
+            self._courier.deliver(self._lap, self._resume)
         else:
             send_state()
         self._publish_gap()
+        if path:
+            self._report_error(path)
+
+    def _report_error(self, path: ClosedPath) -> None:
+        self._errors.append(self._simulation.error)
+        self._tracking.publish(vector_message(self._errors[-1]))
+        laps, within = divmod(self._simulation.samples, path.lap)
+        if not within:
+            self.get_logger().info(path.describe(laps, np.array(self._errors[-path.lap :])))
+            if not self._plot:
+                self._errors.clear()
 
     def _publish_state(self) -> None:
+        if self._courier:
+            if not self._courier.busy:
+                self._states.publish(joint_state(self._simulation))
+            return
         message = vector_message(self._simulation.state)
         if self._lockstep:
             label_array(message, self._simulation.samples + 1)
@@ -124,6 +178,10 @@ class PlantNode(Node):
     def _publish_gap(self) -> None:
         if self._gain is not None:
             self._gaps.publish(Float64(data=self._meter.read(self._gain)))
+
+    def _log_unless_lapping(self) -> None:
+        if not (self._simulation.path and self._simulation.samples):
+            self._log()
 
     def _log(self) -> None:
         if not self._simulation.samples:

@@ -10,7 +10,7 @@ from std_msgs.msg import Float64, Float64MultiArray
 from deepo_ros.core.errors import DeePOError
 from deepo_ros.nodes.controller.outputs import GAIN_QOS
 from deepo_ros.nodes.simulation.children import CONTROLLER_MODULE, child_node, parent_node
-from deepo_ros.nodes.simulation.plant import GAIN_TOPIC, GAP_QOS
+from deepo_ros.nodes.simulation.plant import ERROR_TOPIC, GAIN_TOPIC, GAP_QOS
 from deepo_ros.sim.loop import Run
 from deepo_ros.sim.scenario import CONTROLLER, PLANT
 
@@ -23,9 +23,13 @@ def run_processes(parameters: dict[str, dict[str, Any]]) -> Run:
     """Run until the plant has made its `samples`, or raise DeePOError if a node ends first."""
     gaps: list[Float64] = []
     gains: list[Float64MultiArray] = []
+    errors: list[Float64MultiArray] = []
     with parent_node("listener") as node, _started(node, PLANT, parameters) as plant:
         node.create_subscription(Float64, f"{PLANT}/optimality_gap", gaps.append, GAP_QOS)
         node.create_subscription(Float64MultiArray, GAIN_TOPIC, gains.append, GAIN_QOS)
+        node.create_subscription(
+            Float64MultiArray, f"{PLANT}/{ERROR_TOPIC}", errors.append, GAP_QOS
+        )
         _wait_for_discovery(node, plant)
         with _started(node, CONTROLLER, parameters) as controller:
             quiet = 0
@@ -34,14 +38,18 @@ def run_processes(parameters: dict[str, dict[str, Any]]) -> Run:
                 if plant.returncode:
                     _require_running(PLANT, plant)
                 _require_running(CONTROLLER, controller)
-                heard = len(gaps) + len(gains)
+                heard = len(gaps) + len(gains) + len(errors)
                 node.executor.spin_once(timeout_sec=_POLL)
-                busy = plant.poll() is None or not gains or heard < len(gaps) + len(gains)
+                news = heard < len(gaps) + len(gains) + len(errors)
+                busy = plant.poll() is None or not gains or news
                 quiet = 0 if busy else quiet + 1
     samples, inputs = int(parameters[PLANT]["samples"]), int(parameters[PLANT]["input_dim"])
     # The plant publishes one gap for each sample from the time that it first hears a gain.
     padded = np.r_[np.full(samples, np.nan), [gap.data for gap in gaps]]
-    return Run(padded[-samples:], np.reshape(gains[-1].data, (inputs, -1)))
+    if "path" in parameters[PLANT] and 0 < len(errors) < samples:
+        raise DeePOError(f"only {len(errors)} of {samples} tracking errors were heard")
+    gain = np.reshape(gains[-1].data, (inputs, -1))
+    return Run(padded[-samples:], gain, np.array([error.data for error in errors]))
 
 
 def _started(parent: Node, name: str, parameters: dict[str, dict[str, Any]]) -> Any:
