@@ -4,7 +4,8 @@ import argparse
 from importlib import import_module
 
 BENCHMARKS = {
-    "robots": "learning on simulated robots with real sensors, beside their LQG",
+    "robots": "learning on simulated robots with real sensors, still and moving, beside their LQG",
+    "mishaps": "falls under hands, overrides, friction and pushes, beside learning off",
     "plants": "learning and harm on a file of plants, beside baselines",
     "speed": "time for one step, beside least squares and a Riccati solve",
     "latency": "time from state to command between processes, beside an echo node",

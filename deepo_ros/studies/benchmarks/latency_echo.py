@@ -1,9 +1,13 @@
-"""The floor on latency: a bare rclpy node that publishes each state as its command."""
+"""The floor on latency: a bare rclpy node that publishes each state as its command.
+
+With the parameter `joints`, the state is a JointState and the command is its positions.
+"""
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from deepo_ros.nodes.runtime.signals import StopRequest
@@ -16,7 +20,14 @@ def main() -> None:
     node = rclpy.create_node("echo")
     publisher = node.create_publisher(Float64MultiArray, "command", 10)
     newest = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
-    node.create_subscription(Float64MultiArray, "state", publisher.publish, newest)
+
+    def answer(message: JointState) -> None:
+        publisher.publish(Float64MultiArray(data=message.position))
+
+    if node.declare_parameter("joints", False).value:
+        node.create_subscription(JointState, "state", answer, newest)
+    else:
+        node.create_subscription(Float64MultiArray, "state", publisher.publish, newest)
     # Python handles a signal only between waits.
     node.create_timer(0.5, lambda: None)
     executor = SingleThreadedExecutor()

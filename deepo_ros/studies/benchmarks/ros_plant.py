@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from subprocess import Popen
+from typing import Any
 
 import numpy as np
 from rclpy.node import Node
@@ -23,6 +24,8 @@ _CONNECT_TIMEOUT = 60.0
 class RosPlant:
     """Publishes states to the node in `process`, and holds its last command as an actuator does."""
 
+    message_type: Any = Float64MultiArray
+
     def __init__(
         self,
         node: Node,
@@ -38,7 +41,7 @@ class RosPlant:
         self._subscription = node.create_subscription(
             Float64MultiArray, f"{namespace}/command", self._hear, 100
         )
-        self.publisher = node.create_publisher(Float64MultiArray, f"{namespace}/state", 10)
+        self.publisher = node.create_publisher(self.message_type, f"{namespace}/state", 10)
 
     def connect(self) -> None:
         """Publish the first state until it is answered, or raise DeePOError."""
@@ -46,13 +49,13 @@ class RosPlant:
         while not self.commands:
             if time.monotonic() > deadline:
                 raise DeePOError(f"no command answered {self.publisher.topic_name}")
-            self.publisher.publish(vector_message(self._plant.state))
+            self.publisher.publish(self._message())
             self.run(lambda: None, rate=10, samples=1)
 
-    def advance(self) -> Float64MultiArray:
+    def advance(self) -> Any:
         """Step the plant under the last command, and return its state as a message."""
         self._plant.step(self._command)
-        return vector_message(self._plant.state)
+        return self._message()
 
     def run(self, tick: Callable[[], None], rate: float, samples: int) -> None:
         """Call `tick` `samples` times at `rate`, or raise DeePOError if the node has ended."""
@@ -72,6 +75,9 @@ class RosPlant:
         self._node.destroy_timer(timer)
         if self._process.poll() is not None:
             raise DeePOError(f"the node ended with status {self._process.returncode}")
+
+    def _message(self) -> Any:
+        return vector_message(self._plant.state)
 
     def _hear(self, message: Float64MultiArray) -> None:
         self.heard_at = time.perf_counter()

@@ -1,6 +1,6 @@
 """Results as a Markdown table that also reads well in a terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 
 def print_table(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
@@ -10,3 +10,9 @@ def print_table(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> None
     lines.insert(1, ["-" * width for width in widths])
     for line in lines:
         print("|", " | ".join(map(str.ljust, line, widths)), "|")
+
+
+def span(numbers: Iterable[float], form: str) -> str:
+    """Write the least and the largest of some numbers, or one if they read the same."""
+    ordered = sorted(numbers)
+    return " to ".join(dict.fromkeys(format(n, form) for n in (ordered[0], ordered[-1])))
