@@ -13,7 +13,7 @@ KILTED := 'ros-rclpy[fastrtps]==9.1.*' $(MESSAGES:%='ros-%==5.5.*')
 FLOORS := $(shell grep -oE '"[A-Za-z][^" ]*>=[0-9.]+"' setup.py | sed 's/>=/==/')
 # slycot's wheels need numpy 2, so the benchmark's peers get an environment of their own.
 PEER_FLOORS := $(filter "control=% "slycot=%,$(FLOORS))
-PEER_TESTS := test/studies/test_benchmarks.py test/sim/test_lqg.py test/inspection
+PEER_TESTS := test/studies/benchmarks/test_benchmarks.py test/sim/test_lqg.py test/inspection
 
 ifneq ($(ROS_DISTRO),)
   # The wheels would shadow the sourced ROS, which needs the system's Python packages.

@@ -91,7 +91,7 @@ def test_without_rclpy_it_says_so_and_runs_in_process(monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["nothing"], "nothing: neither a file nor one of balancer, car, drone"),
+        (["nothing"], "nothing: neither a file nor one of arm, balancer, car, drone"),
         (["--samples", "0"], "samples: must be at least 1"),
         (["--plot", "run.txt"], "run.txt: give the plot a file name that ends in .png"),
     ],

@@ -6,7 +6,8 @@ import pytest
 from deepo_ros import Controller
 from deepo_ros.sim.scenario import CONTROLLER, load_scenario
 from deepo_ros.sim.simulation import Simulation
-from deepo_ros.studies.benchmarks.robots import robots, run_trial
+from deepo_ros.studies.benchmarks.holding import run_trial
+from deepo_ros.studies.benchmarks.robot_setup import robots
 
 
 def test_a_drone_and_a_balancing_robot_are_among_at_least_four():
@@ -18,7 +19,8 @@ def test_a_robot_starts_from_a_stable_but_poor_gain_with_no_tuning(name):
     scenario = load_scenario(name)
     given = scenario.parameters[CONTROLLER]
     task = {"state_dim", "input_dim", "Q", "R", "seed", "command_min", "command_max"}
-    assert set(given) - task == {"history", "initial_gain", "probing_std"}
+    assert set(given) - task - {"max_sensitivity"} == {"history", "initial_gain", "probing_std"}
+    assert float(given.get("max_sensitivity", 2)) == 2, "any limit must be the templates' own"
     assert given["history"] == "auto"
     assert 1 < Simulation(scenario.plant).optimum.gap(Controller(**given).gain) < np.inf
 

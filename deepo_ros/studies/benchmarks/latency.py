@@ -145,7 +145,8 @@ def _time_arm(node: Node, seconds: float) -> tuple[list[tuple[str, ...]], str]:
     rate, lead_in = 1 / s.period, math.ceil(_LEAD_IN * seconds / s.period)
     # The arm stands still between its turns, which must not trip the timeout.
     parameters = node_parameters(scenario)[CONTROLLER] | {"state_timeout": 0.0}
-    nodes = {_ECHO: (_ECHO_MODULE, {"joints": True}), _ARM: (CONTROLLER_MODULE, parameters)}
+    echo: dict[str, Any] = {"joints": True}
+    nodes = {_ECHO: (_ECHO_MODULE, echo), _ARM: (CONTROLLER_MODULE, parameters)}
     with ExitStack() as stack:
         ends = {}
         for index, (name, (module, given)) in enumerate(nodes.items()):

@@ -118,7 +118,7 @@ def draw_plan(seed: int, samples: int) -> Plan:
     mishaps = []
     for kind in map(str, random.choice(kinds, random.integers(1, 4), replace=False)):
         sizes, lengths = _RANGES[kind]
-        start = int(random.integers(1, _LATEST_START * samples))
+        start = int(random.integers(1, int(_LATEST_START * samples)))
         if kind not in (SPIKE, PUSH) and random.random() < _FROM_THE_START:
             start = 0
         end = start + int(random.integers(*lengths, endpoint=True)) if lengths else math.inf

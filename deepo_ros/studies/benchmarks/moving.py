@@ -40,7 +40,7 @@ _BEYOND = 2000
 
 @dataclass(frozen=True)
 class Outcome:
-    """The mean cost and the error of a run's last third; and of all of it, the cost and the peak."""
+    """The mean cost and error of a run's last third, then the whole run's cost and peak error."""
 
     cost: float
     error: float

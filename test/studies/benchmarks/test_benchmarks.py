@@ -58,7 +58,7 @@ def test_the_periodic_riccati_baseline_waits_and_then_solves_at_intervals():
 
 
 def test_the_robots_benchmark_gives_each_robot_beside_its_lqg(capsys):
-    assert main(["benchmark", "robots", "car", "--seeds", "1", "--samples", "40"]) == 0
+    assert main(["benchmark", "robots", "car", "--case=holding", "--seeds=1", "--samples=40"]) == 0
     titles, _, row = table(capsys.readouterr().out)
     assert titles[:4] == ["robot", "initial gain", "after 10 samples", "after 40"]
     assert row[0] == "car" and float(row[1]) == pytest.approx(float(row[2]), abs=0.1)

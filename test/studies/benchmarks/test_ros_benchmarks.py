@@ -17,7 +17,7 @@ def log_folder(monkeypatch, tmp_path):
 
 def test_the_latency_table_has_both_nodes(monkeypatch, capsys):
     monkeypatch.setattr(latency, "CASES", [(50, 4, 2)])
-    assert latency.run(Namespace(seconds="0.5", history=0)) == 0
+    assert latency.run(Namespace(seconds="0.5", history=0, case="random")) == 0
     rows = [line.split(" | ") for line in capsys.readouterr().out.splitlines()[2:]]
     assert [row[2].strip() for row in rows] == ["echo", "controller"]
     assert all(0 < float(row[3]) <= float(row[4]) for row in rows)
