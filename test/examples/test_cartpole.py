@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from progress import run_until
 from ros_support import LATCHED
 from scipy.linalg import expm, solve_discrete_are, solve_discrete_lyapunov
 
@@ -17,6 +18,7 @@ pytestmark = pytest.mark.ros
 YAML = Path(__file__).parents[2] / "examples" / "cartpole" / "cartpole.yaml"
 Q, R = np.diag([10.0, 10.0, 1.0, 1.0, 0.0]), np.array([[0.1]])
 C = np.eye(4, 5)
+GAP = "optimality gap"
 ROUNDING = np.diag(np.outer([1, 50], [1e-4, 2 * np.pi / 4096]).ravel() ** 2 / 12)
 
 
@@ -95,6 +97,7 @@ def test_it_balances_throughout_and_ends_within_5_percent_of_the_lqg(seed):
 def test_it_does_so_over_ros_too_and_logs_the_true_gap(rig):
     cartpole = rig.start("examples.cartpole", YAML, "-p", "seed:=0", "-p", "samples:=4000")
     rig.controller(YAML, "-p", "seed:=0")
+    run_until(rig, cartpole, GAP)
     # The simulator ends with an error at the first sample that is out of balance.
     assert cartpole.wait() == 0
     gains = rig.listen("deepo_controller/gain", qos=LATCHED)
@@ -108,14 +111,14 @@ def test_a_killed_controller_resumes_from_its_checkpoint(rig, tmp_path):
     arguments = ("-p", f"checkpoint:={tmp_path / 'cartpole.json'}", "-p", "seed:=5")
     cartpole = rig.start("examples.cartpole", YAML, "-p", "seed:=5")
     first = rig.controller(YAML, *arguments, "-p", "checkpoint_period:=0.05")
-    rig.until(lambda: "80 s: optimality gap" in cartpole.log or not cartpole.alive)
+    run_until(rig, cartpole, GAP, lambda: f"80 s: {GAP}" in cartpole.log)
     assert first.trigger("save").success
     assert first.process.stop(signal.SIGKILL) == -signal.SIGKILL
 
     gains = rig.listen("deepo_controller/gain", qos=LATCHED)
     second = rig.controller(YAML, *arguments)
     assert int(re.search(r"Resumed (\d+)", second.logged("Resumed"))[1]) > 3900
-    reports = cartpole.log.count("optimality gap")
-    rig.until(lambda: cartpole.log.count("optimality gap") > reports + 2 or not cartpole.alive)
+    reports = cartpole.log.count(GAP)
+    run_until(rig, cartpole, GAP, lambda: cartpole.log.count(GAP) > reports + 2)
     assert cartpole.stop() == 0
     assert max(gap(gain.data) for gain in rig.until(lambda: gains)) < 0.05
