@@ -7,7 +7,7 @@ import mujoco
 import numpy as np
 
 from deepo_ros.core.settings.values import Array
-from deepo_ros.sim.plant import noise_stream
+from examples.mujoco_robot import MujocoRobot, in_steps
 
 JOINTS = ["slider", "hinge"]
 PERIOD = 0.02
@@ -19,28 +19,16 @@ PUSH = 0.2
 LARGEST_TILT = 0.05
 
 
-class CartPole:
-    """A force acts one sample after it is commanded, within the motor's limit."""
+class CartPole(MujocoRobot):
+    """The pole starts at a random tilt."""
 
     def __init__(self, seed: int | None) -> None:
-        self._model = mujoco.MjModel.from_xml_path(str(Path(__file__).with_name("cartpole.xml")))
-        self._data = mujoco.MjData(self._model)
-        self._substeps = round(PERIOD / self._model.opt.timestep)
-        self._rng = noise_stream(seed)
+        super().__init__(Path(__file__).with_name("cartpole.xml"), PERIOD, PUSH, seed)
         self._data.qpos[1] = self._rng.uniform(-LARGEST_TILT, LARGEST_TILT)
 
     def measure(self) -> tuple[Array, Array]:
         """Return positions in whole counts, and speeds in whole counts for each sample."""
-        return (
-            np.round(self._data.qpos / ENCODER_STEPS) * ENCODER_STEPS,
-            np.round(self._data.qvel / SPEED_STEPS) * SPEED_STEPS,
-        )
-
-    def step(self, force: float) -> None:
-        """Advance one sample under the previous force, and keep this one for the next."""
-        self._data.qfrc_applied[0] = PUSH * self._rng.standard_normal()
-        mujoco.mj_step(self._model, self._data, self._substeps)
-        self._data.ctrl[0] = force
+        return in_steps(self._data.qpos, ENCODER_STEPS), in_steps(self._data.qvel, SPEED_STEPS)
 
     def linearise(self) -> tuple[Array, Array]:
         """Return A and B over one sample at the upright, without the delay."""

@@ -1,5 +1,8 @@
 """The states and the trajectories of a simulated plant that has a path."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from rclpy.time import Time
 from sensor_msgs.msg import JointState
@@ -12,6 +15,11 @@ from deepo_ros.sim.path import ClosedPath
 from deepo_ros.sim.simulation import Simulation
 
 
+def sample_stamp(samples: int, period: float) -> Any:
+    """Return a plant's own time, counted from one period, since a stamp of 0 means none."""
+    return Time(nanoseconds=round(1e9 * period) * (samples + 1)).to_msg()
+
+
 def joint_state(simulation: Simulation) -> JointState:
     """Return the measurements, stamped with the plant's own time, by which a trajectory runs."""
     s, state = simulation.settings, simulation.state
@@ -20,12 +28,13 @@ def joint_state(simulation: Simulation) -> JointState:
     message = JointState(
         name=joint_names(s), position=state[sensed].tolist(), velocity=speeds[sensed].tolist()
     )
-    time = round(1e9 * s.period) * (simulation.samples + 1)
-    message.header.stamp = Time(nanoseconds=time).to_msg()
+    message.header.stamp = sample_stamp(simulation.samples, s.period)
     return message
 
 
-def laps_trajectory(settings: PlantSettings, laps: int = 1) -> JointTrajectory:
+def laps_trajectory(
+    settings: PlantSettings, names: Sequence[str], laps: int = 1
+) -> JointTrajectory:
     """Return some laps of the path, and enough of the next for the preview."""
-    path, names = ClosedPath(settings), joint_names(settings)
+    path = ClosedPath(settings)
     return trajectory_message(names, path.waypoints(laps), path.move * round(1e9 * settings.period))

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 from rclpy.node import Node
@@ -17,13 +16,13 @@ from deepo_ros.nodes.runtime.arrays import label_array, vector_message
 from deepo_ros.nodes.runtime.executor import steady_timer
 from deepo_ros.nodes.runtime.notices import Notices
 from deepo_ros.nodes.runtime.signals import StopRequest
-from deepo_ros.nodes.simulation.courier import Courier
+from deepo_ros.nodes.simulation.joints import joint_names
+from deepo_ros.nodes.simulation.laps import Laps
 from deepo_ros.nodes.simulation.lockstep import Lockstep
-from deepo_ros.nodes.simulation.path_messages import joint_state, laps_trajectory
+from deepo_ros.nodes.simulation.path_messages import joint_state
 from deepo_ros.sim.gap_meter import GapMeter
 from deepo_ros.sim.optimum import Optimum
 from deepo_ros.sim.parameters import PLANT_PARAMETERS, PlantSettings
-from deepo_ros.sim.path import ClosedPath
 from deepo_ros.sim.scenario import CONTROLLER, PLANT
 from deepo_ros.sim.simulation import Simulation
 
@@ -35,6 +34,15 @@ GAP_QOS = QoSProfile(depth=4000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _DEPTH = 100
 _LOG_PERIOD = 1.0
 _LEAST_INTERVAL = 0.7
+
+
+def read_command(message: Float64MultiArray, inputs: int, notices: Notices) -> Array | None:
+    """Return the command in a message, or warn and return None if a plant cannot apply it."""
+    command = np.array(message.data)
+    if command.size == inputs and np.isfinite(command).all():
+        return command
+    notices.warn(f"Ignored a command of {command.size} values: expected {inputs}, all finite")
+    return None
 
 
 def read_gain(message: Float64MultiArray, optimum: Optimum, notices: Notices) -> Array | None:
@@ -81,16 +89,10 @@ class PlantNode(Node):
         self._states = self.create_publisher(kind, "state", _DEPTH)
         self._gaps = self.create_publisher(Float64, "~/optimality_gap", GAP_QOS)
         steady_timer(self, _LOG_PERIOD, self._log_unless_lapping)
-        self._courier = self._plot = None
-        self._errors: list[Array] = []
-        if settings.plot_file:
-            from deepo_ros.sim.plot import RunPlot
-
-            self._plot = RunPlot(Path(settings.plot_file).expanduser())
+        self._laps = None
         if path:
             self._tracking = self.create_publisher(Float64MultiArray, f"~/{ERROR_TOPIC}", GAP_QOS)
-            self._courier, self._lap = Courier(self), laps_trajectory(settings)
-            self._courier.deliver(self._lap, self._resume)
+            self._laps = Laps(self, settings, joint_names(settings), self._resume)
         self._lockstep = None
         if settings.lockstep:
             self._lockstep = Lockstep(self, "command", self._publish_state)
@@ -102,11 +104,9 @@ class PlantNode(Node):
         if self._simulation.samples and not failed:
             self._log()
         flush(self._gaps)
-        if self._courier:
+        if self._laps:
             flush(self._tracking)
-        if self._plot and self._errors:
-            self._plot.save_laps(np.array(self._errors), self._simulation.settings)
-            self.get_logger().info(f"Saved {self._simulation.settings.plot_file}")
+            self._laps.save_plot()
 
     def _resume(self) -> None:
         if self._lockstep:
@@ -116,7 +116,7 @@ class PlantNode(Node):
             self._timer.reset()
 
     def _on_clock(self) -> None:
-        if self._courier and self._courier.busy:
+        if self._laps and self._laps.waiting:
             return
         if self._command is None:
             self._publish_state()
@@ -127,11 +127,8 @@ class PlantNode(Node):
             self._timer.reset()
 
     def _on_command(self, message: Float64MultiArray) -> None:
-        command, inputs = np.array(message.data), self._simulation.settings.input_dim
-        if command.size != inputs or not np.isfinite(command).all():
-            self._notices.warn(
-                f"Ignored a command of {command.size} values: expected {inputs}, all finite"
-            )
+        command = read_command(message, self._simulation.settings.input_dim, self._notices)
+        if command is None:
             return
         self._command = command
         if self._lockstep and self._lockstep.accepts(message):
@@ -143,31 +140,21 @@ class PlantNode(Node):
             self._publish_gap()
 
     def _advance(self, command: Array, send_state: Callable[[], None]) -> None:
-        simulation, path = self._simulation, self._simulation.path
-        lap_is_over = path and simulation.samples and simulation.samples % path.lap == 0
+        simulation, laps = self._simulation, self._laps
         simulation.step(command)
         if simulation.finished:
             self._stop.requested = True
-        elif lap_is_over and self._courier:
-            self._courier.deliver(self._lap, self._resume)
-        else:
+        elif not (laps and laps.send_if_due(simulation.samples)):
             send_state()
         self._publish_gap()
-        if path:
-            self._report_error(path)
-
-    def _report_error(self, path: ClosedPath) -> None:
-        self._errors.append(self._simulation.error)
-        self._tracking.publish(vector_message(self._errors[-1]))
-        laps, within = divmod(self._simulation.samples, path.lap)
-        if not within:
-            self.get_logger().info(path.describe(laps, np.array(self._errors[-path.lap :])))
-            if not self._plot:
-                self._errors.clear()
+        if laps:
+            error = simulation.error
+            self._tracking.publish(vector_message(error))
+            laps.record(simulation.samples, error)
 
     def _publish_state(self) -> None:
-        if self._courier:
-            if not self._courier.busy:
+        if self._laps:
+            if not self._laps.waiting:
                 self._states.publish(joint_state(self._simulation))
             return
         message = vector_message(self._simulation.state)

@@ -7,6 +7,7 @@ from sensor_msgs.msg import JointState
 
 from deepo_ros.core.settings.values import Array
 from deepo_ros.nodes.simulation.courier import Courier
+from deepo_ros.nodes.simulation.joints import joint_names
 from deepo_ros.nodes.simulation.path_messages import joint_state, laps_trajectory
 from deepo_ros.sim.simulation import Simulation
 from deepo_ros.studies.benchmarks.ros_plant import RosPlant
@@ -27,7 +28,8 @@ class RosArm(RosPlant):
     def send_laps(self, laps: int) -> None:
         """Give the controller one trajectory for the whole run. Call this after `connect`."""
         courier = Courier(self._node, f"{self._namespace}/")
-        courier.deliver(laps_trajectory(self._arm.settings, laps), lambda: None)
+        s = self._arm.settings
+        courier.deliver(laps_trajectory(s, joint_names(s), laps), lambda: None)
         while courier.busy:
             self.run(lambda: None, rate=10, samples=1)
         courier.close()
