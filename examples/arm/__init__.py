@@ -1,0 +1,1 @@
+"""A MuJoCo arm that learns to follow its trajectories, from YAML alone."""
