@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from deepo_ros.core.errors import StabilizationError
 from deepo_ros.core.gain import Gain
@@ -12,7 +15,7 @@ from deepo_ros.core.model.auto_history import AutoHistory
 from deepo_ros.core.model.experience import Experience
 from deepo_ros.core.model.fixed_history import FixedHistory
 from deepo_ros.core.model.lags import LagBuffer
-from deepo_ros.core.probing.levels import make_probing
+from deepo_ros.core.probing.automatic import make_probing
 from deepo_ros.core.probing.noise import Noise
 from deepo_ros.core.regulation.regulator import Regulator
 from deepo_ros.core.safety.guard import Guard
@@ -44,7 +47,7 @@ class Adaptation:
         noise: Noise,
     ) -> None:
         s, layout, initial = settings, AugmentedState.of(settings), Gain.initial(settings)
-        self._settings, self._schedule = settings, schedule
+        self._settings, self._schedule, self._noise = settings, schedule, noise
         experience = (AutoHistory if s.history == "auto" else FixedHistory)(modelled, s, initial)
         self._buffer = LagBuffer(modelled, s.learn_offset, s.angle_states or ())
         self._detector = Detector(self._buffer, layout, s.learn_offset, experience.is_complete)
@@ -78,7 +81,10 @@ class Adaptation:
         """Take new live settings."""
         old, self._settings = self._settings, settings
         self._experience.configure(settings)
-        self._probing = self._probing.configure(settings)
+        if np.array_equal(settings.probing_std, old.probing_std):
+            self._probing.configure(settings)
+        else:
+            self._probing = make_probing(settings, self._noise)
         if old.guard != settings.guard:
             self._supervisor.restart()
         elif not settings.has_objective_of(old):
@@ -236,9 +242,11 @@ class Adaptation:
             guard.use(guard.law._replace(gain=experience.proposal().gain), guard.finding)
 
     def _conclude(self, finding: Finding) -> None:
+        if finding.law.loop and not self._is_laws_data:
+            self._is_laws_data = True
+            finding = replace(finding, law=finding.law._replace(is_fresh=True))
         self._guard.conclude(finding, may_change=self._settings.guard)
         self._probing.consider(finding, self._experience.learner.data.weight)
-        self._is_laws_data |= finding.law.loop is not None
 
     def _retreat(self) -> None:
         """Go home, and distrust the data that the law came of."""

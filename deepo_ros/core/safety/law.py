@@ -8,11 +8,15 @@ from deepo_ros.core.tracking.tracker import Tracker
 
 
 class Law(NamedTuple):
-    """`loop` is the gain around the model of its last review, and `tracker` is that model's."""
+    """`loop` is the gain around the model of its last review, and `tracker` is that model's.
+
+    `is_fresh` says that this is the first model of its data, and so no refinement of the last.
+    """
 
     gain: Gain
     loop: ClosedLoop | None = None
     tracker: Tracker | None = None
+    is_fresh: bool = False
 
     @property
     def is_learnt(self) -> bool:

@@ -117,11 +117,11 @@ def review(request: Request) -> Finding:
     return _Review(request).run()
 
 
-def _widening(model: ArxModel, strength: float) -> float:
-    """Return the factor on the margin for the bias of sensor noise, which standard errors miss."""
+def _hidden_bias(model: ArxModel, strength: float) -> float:
+    """Return the squared bias that sensor noise may hide, in squared standard errors."""
     # Sensor noise on a signal that is well predicted colours the residuals, and so cannot hide.
     hidden = min(model.fit.unexplained(model.layout.n) / _UNPREDICTABLE, 1.0) ** 2
-    return math.sqrt(1 + _BIAS_DECAY**model.layout.history * hidden * _FAINT / strength)
+    return _BIAS_DECAY**model.layout.history * hidden * _FAINT / strength
 
 
 class _Candidate(NamedTuple):
@@ -159,6 +159,8 @@ class _Review:
             chosen = self._target if rescued else current
             finding = replace(finding, hold=Hold.UNSTABLE, rescued=rescued)
         loop = chosen.loop
+        # Until the commands show an effect, the model's response to them is only its error.
+        responds = r.sets_probing and chance < _ACCIDENT and loop.cost < math.inf
         return replace(
             finding,
             law=self._law(chosen, is_sound),
@@ -166,7 +168,7 @@ class _Review:
             least_peak=target.peak_sensitivity if finding.hold is Hold.SENSITIVE else math.nan,
             costs=self._costs(loop),
             peak_sensitivity=loop.peak_sensitivity,
-            excitation=assess_excitation(loop) if r.sets_probing and loop.cost < math.inf else None,
+            excitation=assess_excitation(loop) if responds else None,
         )
 
     def _objection(self, finding: Finding, chance: float) -> Finding:
@@ -187,7 +189,8 @@ class _Review:
     def _improve(self, strength: float, growth: float) -> tuple[_Candidate, Hold]:
         """Take the boldest step that is cheaper and safe, and say why if there is none."""
         r, current, first, target = self._request, self._current, self._first, self._target
-        margin = min(r.margin * _widening(r.model, strength), r.most_margin)
+        bias = _hidden_bias(r.model, strength)
+        margin = min(r.margin * math.sqrt(1 + bias), r.most_margin)
         first_cost = first.loop.cost if first else math.inf
         # The limit binds learnt gains. One that breaks it yields to any that beats the first.
         must_go = current.gain.is_learnt and not self._is_damped(current)
@@ -196,7 +199,7 @@ class _Review:
         def passes(candidate: _Candidate, saving: float) -> bool:
             # A learnt gain looks too good on the data that it was fitted to. Correct for that
             # before comparing it with the first gain.
-            safe = robust_cost(candidate.loop, margin) < first_cost
+            safe = robust_cost(candidate.loop, margin) * (1 + bias / 2) < first_cost
             cheaper = safe and candidate.loop.cost < to_beat * (1 - saving)
             return cheaper and self._is_damped(candidate)
 
@@ -225,8 +228,10 @@ class _Review:
         r, (gain, loop) = self._request, chosen
         if not is_sound or loop.cost == math.inf:
             return Law(gain)
-        if r.steady_command is None or not (gain.is_learnt or is_robustly_stable(loop, r.margin)):
+        if r.steady_command is None:
             return Law(gain, loop)
+        if not (gain.is_learnt and gain != r.gain or is_robustly_stable(loop, r.margin)):
+            return Law(gain)
         return Law(gain, loop, design_tracker(r.model, r.weights, r.steady_command))
 
     def _costs(self, loop: ClosedLoop) -> tuple[float, float, float]:

@@ -106,7 +106,8 @@ class Follower:
             self.share = min(max(self.share + change, 0.0), 1.0)
 
     def _nominal(self, plan: Array) -> Nominal:
-        layout, regulator, (_, loop, tracker) = self._layout, self._regulator, self._law
+        layout, regulator = self._layout, self._regulator
+        loop, tracker = self._law.loop, self._law.tracker
         n, place = layout.n, regulator.place
         error = plan[0] - place[:n]
         command = self._settings.reference_gain.dot(error)
@@ -134,7 +135,8 @@ class Follower:
 
     def _adopt(self, law: Law) -> None:
         self._law, self._response = law, _response(law.tracker, self._settings)
-        if not (law.tracker and law.loop):
+        # A model of other data must earn its share again.
+        if not (law.tracker and law.loop) or (law.is_fresh and self._copy):
             self._drop_copy()
         elif self._copy:
             self._copy.adopt(law.tracker, law.loop)
