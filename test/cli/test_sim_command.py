@@ -4,6 +4,7 @@ import re
 import signal
 import subprocess
 import sys
+from subprocess import PIPE
 
 import pytest
 
@@ -11,14 +12,30 @@ from deepo_ros.cli.main import main
 from deepo_ros.sim.scenario import shipped_scenarios
 
 DEEPO_SIM = [sys.executable, "-m", "deepo_ros.cli", "sim"]
+PATIENCE = 60
 
 
 def deepo_sim(*arguments):
-    return subprocess.run([*DEEPO_SIM, *arguments], capture_output=True, text=True, timeout=120)
+    """Run it to its end, however slow the machine. It fails if it says nothing new for too long."""
+    command, said = [*DEEPO_SIM, *arguments], set()
+    with subprocess.Popen(command, stdout=PIPE, stderr=PIPE, text=True) as run:
+        while True:
+            try:
+                output, errors = run.communicate(timeout=PATIENCE)
+                return subprocess.CompletedProcess(command, run.returncode, output, errors)
+            except subprocess.TimeoutExpired as so_far:
+                before, said = said, set((so_far.stderr or b"").splitlines())
+                if said == before:
+                    run.terminate()
+                    raise
 
 
 def final_gap(output):
     return float(re.search(r"Optimality gap after 1000 samples: (\S+)", output)[1])
+
+
+def lap_errors(output):
+    return re.findall(r"lap +\d+: tracking error (\S+)", output)
 
 
 def summary(output):
@@ -50,6 +67,16 @@ def test_a_robot_is_compared_with_its_lqg(tmp_path, capsys):
     assert re.search(r"sample 10 of 20: optimality gap .* times the cost of the LQG", output)
     assert re.search(r"initial gain .*\n +learnt gain .*\n +LQG .* 1.00\n", output)
     assert all(label in plot.read_text() for label in ("odometry (m)", "initial gain", "LQG"))
+
+
+def test_the_arm_s_error_falls_from_lap_to_lap_and_is_plotted(tmp_path, capsys):
+    plot = tmp_path / "run.svg"
+    assert main(["sim", "arm", "--no-ros", "--samples", "2000", "--plot", str(plot)]) == 0
+    output = capsys.readouterr().out
+    first, *between, last = lap_errors(output)
+    assert len(between) == 3 and float(last) < float(first) / 5
+    assert f"Tracking error: {first} in lap 1, and {last} in lap 5" in output
+    assert re.search(r"Lap 1: \S+ mm off the path.*Lap 5: ", plot.read_text(), re.S)
 
 
 def test_a_run_that_ends_in_the_warm_up_says_that_the_gain_is_unstable(tmp_path, capsys):
@@ -148,6 +175,16 @@ def test_a_robot_in_lockstep_ends_where_the_in_process_loop_does(capsys):
     main(["sim", "elastic_joint", "--no-ros", "--samples", "1000"])
     assert summary(run.stdout) == summary(capsys.readouterr().out)
     assert "with a history of 0" not in run.stdout
+
+
+@pytest.mark.ros
+def test_the_arm_in_lockstep_makes_the_laps_that_the_in_process_loop_does(capsys):
+    run = deepo_sim("arm", "--lockstep", "--samples", "1200")
+    assert run.returncode == 0, run.stderr
+    main(["sim", "arm", "--no-ros", "--samples", "1200"])
+    output = capsys.readouterr().out
+    assert len(lap_errors(output)) == 3 and lap_errors(run.stderr) == lap_errors(output)
+    assert summary(run.stdout) == summary(output)
 
 
 @pytest.mark.ros

@@ -173,3 +173,16 @@ def test_a_logged_run_gives_the_same_data_as_living_it():
     ours, theirs = (c.snapshot()["data"]["factor"] for c in (lived, told))
     assert np.allclose(ours.T @ ours, theirs.T @ theirs)
     assert told.status().samples_learnt == lived.status().samples_learnt == 4997
+
+
+def test_a_number_of_lost_samples_may_be_a_float_if_it_is_whole():
+    commands = []
+    for missed in (2, 2.0, np.float64(2)):
+        controller = fixed(history=1, initial_gain=[1, 0, -1, 0, 0])
+        controller.step([0, 0])
+        controller.skip(missed)
+        commands.append(controller.step([3, 0])[0])
+    assert commands == [1, 1, 1]
+    for bad in (2.5, np.nan, np.inf, None, "many"):
+        with pytest.raises(DeePOError, match="missed"):
+            controller.skip(bad)

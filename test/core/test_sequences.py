@@ -17,6 +17,7 @@ SPRING = Truth.of([[0.96, 0.1], [-0.3, 0.9]], [[0.005], [0.1]])
 SAFE = np.zeros(1)
 EVENTS = ["push", "spike", "skip", "bad", "pause", "reference", "weights", "freeze", "probing"]
 EVENTS += ["limit", "sensitivity", "forgetting", "reset", "resume"]
+EVENTS += ["stream", "slow stream", "preview", "trajectory", "feedforward", "learn_feedforward"]
 
 features = st.fixed_dictionaries(
     {
@@ -46,14 +47,17 @@ class Loop:
         self.load, self.sensor, self.u = load, sensor, SAFE
         self.noise = np.random.default_rng(parameters["seed"])
         self.gain = None
+        self.clock, self.stream, self.feedforward = 0, None, None
 
     def step(self, glitch=0.0):
         controller, s = self.controller, self.controller.settings
         y = self.plant.state + self.sensor * self.noise.normal(size=2) + [glitch, 0]
-        beyond = s.state_max is not None and abs(y[0] - s.reference[0]) > s.state_max[0]
+        given = y, self.stream and self.stream(), self.feedforward
+        reference = s.reference if given[1] is None else given[1][0]
+        beyond = s.state_max is not None and abs(y[0] - reference[0]) > s.state_max[0]
         switches = self.gain is not None and (beyond or controller.gain is not self.gain)
-        unswitched = self._without_a_switch(y) if switches and s.integral_weight.any() else None
-        u = controller.act(y)
+        unswitched = self._without_a_switch(given) if switches and s.integral_weight.any() else None
+        u = controller.act(*given)
         self.gain = controller.gain
         controller.learn()
 
@@ -65,17 +69,23 @@ class Loop:
         self.u = u
         self.coast(1)
 
-    def _without_a_switch(self, y):
+    def _without_a_switch(self, given):
         """The command of the last gain, with no probing; None if there was none."""
         twin = copy.deepcopy(self.controller)
         twin._in_use = lambda: twin._regulator._gain
         twin._follows = lambda: twin._regulator._nominal is not None
         twin.configure(probing_std=0)
-        return None if twin._regulator._gain is None else twin.act(y)
+        return None if twin._regulator._gain is None else twin.act(*given)
 
     def coast(self, samples):
         for _ in range(samples):
             assert np.abs(self.plant.step(self.u + self.load)).max() < 8
+            self.clock += 1
+
+    def wave(self, size, rows, interval=1):
+        """Return the coming rows of a reference that moves, and is updated at this interval."""
+        phase = 0.04 * ((self.clock + np.arange(rows)) // interval * interval)
+        return size / 2 * np.c_[np.sin(phase), 0.4 * np.cos(phase)]
 
     def configure(self, **changes):
         self.controller.configure(**changes)
@@ -104,11 +114,22 @@ class Loop:
             self.controller.pause(SAFE)
         elif event == "reset":
             controller.reset()
+        elif event in ("stream", "slow stream", "preview"):
+            rows = 2 + int(120 * abs(size)) if event == "preview" else 1
+            self.stream = lambda: self.wave(size, rows, 10 if event == "slow stream" else 1)
+        elif event == "trajectory":
+            self.stream = lambda: self.wave(size, 150)
+            self.step()
+            self.stream = None
+        elif event == "feedforward":
+            self.feedforward = [2 * size]
         else:
+            self.stream = None if event == "reference" else self.stream
             self.configure(
                 **{
                     "reference": {"reference": [size / 2, 0]},
                     "weights": {"Q": 10**size, "R": 10 ** (-size / 2)},
+                    "learn_feedforward": {"learn_feedforward": size > 0},
                     "freeze": {"learning": size > -0.3},
                     "probing": {"probing_std": max(size, 0)},
                     "limit": {"state_max": [1 + size / 2, np.inf]},

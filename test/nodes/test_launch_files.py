@@ -61,6 +61,26 @@ def test_a_duration_ends_the_run(launch):
     assert clean_exits(launch("sim.launch.py", "scenario:=payload", "duration:=2")) == 2
 
 
+def test_the_arm_logs_its_laps_and_saves_their_plot(launch, tmp_path):
+    plot = tmp_path / "laps.svg"
+    process = launch(
+        "sim.launch.py", "scenario:=arm", "duration:=8", "lockstep:=true", f"plot:={plot}"
+    )
+    assert any("lap   2: tracking error" in line for line in process.stdout)
+    assert clean_exits(process) == 2
+    assert "mm off the path" in plot.read_text()
+
+
+@pytest.mark.parametrize(
+    "template", sorted(LAUNCH.parent.glob("config/*.yaml")), ids=lambda p: p.stem
+)
+def test_each_template_starts_the_controller(launch, template):
+    process = launch("controller.launch.py", f"params_file:={template}")
+    assert any("deepo_controller]: Active" in line for line in process.stdout)
+    os.killpg(process.pid, signal.SIGINT)
+    assert clean_exits(process) == 1
+
+
 def test_a_parameter_file_replaces_the_scenario_s_values(launch, tmp_path):
     (tmp_path / "mine.yaml").write_text("/**: {ros__parameters: {samples: 300, history: 1}}")
     process = launch("sim.launch.py", f"params_file:={tmp_path}/mine.yaml", "lockstep:=true")

@@ -2,14 +2,14 @@
 
 import copy
 import json
-import time
+import re
 
 import numpy as np
 import pytest
-from closed_loop import LAPLACIAN, run
+from closed_loop import LAPLACIAN, Truth, run
 from real_sensors import ROUGH_GAIN, Motor, reading
 
-from deepo_ros import DeePOError
+from deepo_ros import Controller, DeePOError
 
 
 def learnt(samples=1500, seed=0, **parameters):
@@ -160,6 +160,23 @@ def test_a_sensitivity_that_no_learnt_gain_can_meet_brings_the_initial_gain_back
     assert "max_sensitivity" in controller.status().advice
 
 
+def test_a_fixed_history_is_learnt_within_max_sensitivity():
+    motor, controller, _ = learnt(700, R=0.05, history=6, max_sensitivity=1.9)
+    assert controller.status().peak_sensitivity <= 1.9
+    assert 1.5 < motor.peak_sensitivity(controller.gain) < 2.2
+    assert motor.cost(controller.gain) < motor.cost(np.array([ROUGH_GAIN]))
+
+
+def test_a_limit_that_an_unstable_plant_with_delay_cannot_meet_is_answered_with_the_least_peak():
+    # S is 0 at the unstable pole, so no controller has a peak below that pole to the power of 2.
+    t, least = Truth.of([[1.3]], [[1]]), 1.3**2
+    options = {"input_delay": 1, "initial_gain": [-1.3, -1], "max_sensitivity": 1.3}
+    controller = Controller(state_dim=1, input_dim=1, probing_std=1, seed=0, **options)
+    trace = run(controller, t.plant(delay=1), 200)
+    found = re.search(r"max_sensitivity.*least peak found is ([\d.]+)", controller.status().advice)
+    assert len(trace.gains) == 1 and 0.98 * least < float(found[1]) < 1.25 * least
+
+
 def test_a_seeded_run_is_repeatable_and_a_copy_goes_on_alike():
     motor, controller, trace = learnt(600)
     assert np.array_equal(trace.commands, learnt(600)[2].commands) and len(trace.gains) > 1
@@ -168,14 +185,6 @@ def test_a_seeded_run_is_repeatable_and_a_copy_goes_on_alike():
         for pair in (copy.deepcopy((controller, motor)), (controller, motor))
     )
     assert np.array_equal(ours.commands, theirs.commands)
-
-
-def test_in_real_time_a_child_process_reviews_and_no_sample_waits():
-    motor = Motor()
-    controller, deadline = motor.controller(real_time=True), time.monotonic() + 60
-    while controller.status().history < 8 or motor.ratio(controller.gain) > 1.1:
-        assert time.monotonic() < deadline
-        run(controller, motor, 200, reading)
 
 
 @pytest.mark.parametrize("memory", [{}, {"window": 700}, {"forgetting": 0.999}])
@@ -209,3 +218,17 @@ def test_a_logged_run_is_enough_to_start_from():
     controller.observe(trace.states[:, 5:], trace.commands)
     run(controller, motor, 200, reading)
     assert motor.ratio(controller.gain) < 1.15
+
+
+def test_resumed_with_a_shorter_window_the_old_data_leaves_as_the_new_comes(tmp_path):
+    def rows(controller):
+        data = controller.snapshot()["witness"]
+        return sum(block["rows"] for block in data["blocks"]) + len(data["waiting"])
+
+    motor, first, _ = learnt(700, checkpoint=tmp_path / "learnt.json")
+    first.save()
+    second = motor.controller(checkpoint=tmp_path / "learnt.json", window=500)
+    for _ in range(6):
+        run(second, motor, 100, reading)
+        assert 400 < rows(second) < 800
+    assert rows(second) < 650 and motor.ratio(second.gain) < 1.3

@@ -40,6 +40,14 @@ def test_lockstep_turns_off_the_controller_s_clocks_and_keeps_the_plant_s_time(p
     assert (nodes[PLANT]["lockstep"], nodes[PLANT]["samples"]) == (True, 250)
 
 
+def test_a_path_makes_joints_of_the_measurements_and_the_plant_takes_the_plot(plan):
+    nodes = plan(scenario="arm", plot="laps.png")
+    assert nodes[PLANT]["plot_file"] == "laps.png"
+    assert nodes[CONTROLLER]["state.fields"] == [
+        f"{field}[joint_{index}]" for field in ("position", "velocity") for index in (0, 1)
+    ]
+
+
 def test_a_robot_s_topics_are_kept_out_of_a_simulation(plan):
     wiring = "state_sources: [arm], arm: {topic: /joint_states}, command: {topic: /cmd_vel}"
     assert plan(f"{wiring}, use_sim_time: true") == plan()
@@ -51,6 +59,7 @@ def test_a_robot_s_topics_are_kept_out_of_a_simulation(plan):
         ({"duration": "soon"}, "duration: expected a number"),
         ({"duration": "-1"}, "duration: must be at least 0"),
         ({"lockstep": "maybe"}, "lockstep: expected true or false"),
+        ({"plot": "laps.png"}, "plot_file: needs a path"),
         ({"params_file": "absent.yaml"}, "params_file: there is no file .*absent.yaml"),
         ({"controller": "comand_max: 1"}, "did you mean command_max"),
         ({"controller": "history: 1", "plant": "history: 2"}, "history: is 1, but linear_plant"),

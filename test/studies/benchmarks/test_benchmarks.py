@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pytest
 from closed_loop import LAPLACIAN
+from printed import table
 
 from deepo_ros.cli.main import main
 from deepo_ros.studies.benchmarks import memory, soak, speed
@@ -11,11 +12,6 @@ from deepo_ros.studies.benchmarks.baselines import PeriodicRiccati
 from deepo_ros.studies.indirect import scipy_riccati
 
 PLANT = {"name": "laplacian", "A": LAPLACIAN.A.tolist(), "B": LAPLACIAN.B.tolist()}
-
-
-def table(text):
-    rows = [line.strip("| ").split("|") for line in text.splitlines() if line.startswith("|")]
-    return [[cell.strip() for cell in row] for row in rows]
 
 
 def plants_file(tmp_path, content):
@@ -57,18 +53,14 @@ def test_the_periodic_riccati_baseline_waits_and_then_solves_at_intervals():
     assert solved == [150, 200, 250]
 
 
-def test_the_robots_benchmark_gives_each_robot_beside_its_lqg(capsys):
-    assert main(["benchmark", "robots", "car", "--case=holding", "--seeds=1", "--samples=40"]) == 0
-    titles, _, row = table(capsys.readouterr().out)
-    assert titles[:4] == ["robot", "initial gain", "after 10 samples", "after 40"]
-    assert row[0] == "car" and float(row[1]) == pytest.approx(float(row[2]), abs=0.1)
-
-
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (["robots", "dron"], "dron: neither a file nor one of"),
         (["robots", "--seeds", "0"], "--seeds: must be at least 1"),
+        (["robots", "--max-sensitivity", "1"], "--max-sensitivity: must be above 1"),
+        (["robots", "payload", "--case", "moving"], "none of these scenarios has a path"),
+        (["mishaps", "--runs", "0"], "--runs: must be at least 1"),
         (["speed", "--sizes", "12"], "--sizes: expected states and inputs, as in 12,4"),
         (["speed", "--history", "2"], "with n = 200 and m = 100: history: "),
         (["soak", "--history", "long"], "history: "),

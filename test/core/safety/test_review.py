@@ -1,0 +1,95 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from arx_truth import WEIGHTS, cost, fitted, optimal, peak, radius
+
+from deepo_ros.core.gain import Gain, Source
+from deepo_ros.core.model.proposal import Limit, Proposal
+from deepo_ros.core.safety.holds import Hold
+from deepo_ros.core.safety.review import Request, review
+
+TRUTH = fitted(noise=0.01)
+
+
+def request(model=None, in_use=None, **changes):
+    """The learner proposes the model's optimum, and the user's gain is in use."""
+    model = model or fitted()
+    K = np.zeros((2, 6)) if in_use is None else in_use
+    users = Gain(K, model.layout, Source.USER)
+    proposal = Proposal(model, optimal(model))
+    return replace(Request(model, True, proposal, WEIGHTS, users, users), **changes)
+
+
+def test_ample_data_lets_the_learners_gain_through_and_reports_it_truly():
+    asked = request(cost_of=lambda loop: loop.cost)
+    finding, model, K = review(asked), asked.model, asked.proposal.K
+    assert (finding.law.gain, finding.hold) == (asked.proposal.gain, Hold.NONE) and finding.arrived
+    assert finding.costs == pytest.approx([cost(model, K) for K in (K, K, asked.gain.K)])
+    assert finding.peak_sensitivity == pytest.approx(peak(model, K), rel=0.01)
+
+
+def test_a_wider_margin_gives_more_cautious_gains_which_still_beat_the_first():
+    model, weights = fitted(samples=400, drive=0.2), WEIGHTS._replace(R=WEIGHTS.R / 1000)
+    asked = request(model, weights=weights, proposal=Proposal(model, optimal(model, weights)))
+    gains = [review(replace(asked, margin=margin)).law.gain for margin in (1, 3, 5, 8)]
+    costs = [cost(model, gain.K, weights) for gain in gains]
+    assert gains[0] == asked.proposal.gain and costs == sorted(costs)
+    assert any(gain not in (asked.gain, asked.proposal.gain) for gain in gains)
+    truth = fitted(noise=0.01, drive=0.2)
+    true_costs = [cost(truth, gain.K, weights) for gain in (asked.gain, *gains[1:])]
+    assert max(true_costs) == true_costs[0]
+
+
+def test_a_margin_that_no_gain_withstands_holds_the_gain_and_aims_the_probing():
+    asked = request(fitted(samples=200), margin=1e4, aims_probing=True)
+    finding = review(asked)
+    assert (finding.law.gain, finding.hold) == (asked.gain, Hold.UNCERTAIN)
+    assert not finding.arrived and 0 <= finding.doubtful_frequency <= np.pi
+
+
+@pytest.mark.parametrize(
+    ("changes", "hold"),
+    [({"checked": False}, Hold.FEW_SAMPLES), ({"model": fitted(drive=0)}, Hold.NO_EFFECT)],
+)
+def test_a_model_that_cannot_be_relied_on_changes_nothing_and_gives_no_feedforward(changes, hold):
+    asked = request(**changes, steady_command=np.zeros((2, 3)))
+    finding = review(asked)
+    assert (finding.law, finding.hold) == ((asked.gain, None, None), hold)
+
+
+def test_a_gain_that_may_not_change_is_only_assessed():
+    asked = request(may_change=False)
+    finding = review(asked)
+    assert finding.law.gain == asked.gain and finding.peak_sensitivity == pytest.approx(1)
+
+
+def test_a_feedforward_comes_only_when_it_is_asked_for():
+    assert review(request()).law.tracker is None
+    assert review(request(steady_command=np.zeros((2, 3)))).law.tracker is not None
+
+
+def test_a_gain_beyond_the_limit_gives_way_to_a_dearer_one_within_it():
+    model = fitted()
+    free = Gain(optimal(model), model.layout)
+    assert peak(model, free.K) > 1.6
+    gain = review(request(gain=free, max_sensitivity=1.4)).law.gain
+    assert gain.is_learnt and peak(model, gain.K) < 1.41
+    assert cost(model, free.K) < cost(model, gain.K) < cost(model, 0 * gain.K)
+
+
+def test_a_limit_that_no_cheaper_gain_meets_is_reported_with_the_least_peak_found():
+    model = fitted()
+    anchor = Proposal(model, optimal(model)).constrained(WEIGHTS, Limit(1.2, model))
+    proposal = Proposal(model, anchor.gain)
+    asked = request(in_use=optimal(model, effort=3), proposal=proposal, max_sensitivity=1.2)
+    finding = review(asked)
+    assert (finding.law.gain, finding.hold) == (asked.gain, Hold.SENSITIVE)
+    assert finding.least_peak == pytest.approx(peak(model, anchor.gain), rel=0.01)
+
+
+@pytest.mark.parametrize("running_away", [False, True])
+def test_an_unstable_gain_is_replaced_on_an_unchecked_model_only_in_a_runaway(running_away):
+    finding = review(request(in_use=np.eye(2, 6), checked=False, running_away=running_away))
+    assert finding.growing and finding.rescued == running_away
+    assert (radius(TRUTH, finding.law.gain.K) < 1) == running_away

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+
+from deepo_ros.core.tracking.extrapolation import Extrapolation
+
+TIMES = np.arange(200)
+AHEAD = 20
+
+
+def predictions(*entries):
+    """Return samples x AHEAD x entries."""
+    values = np.column_stack(entries)
+    stream = Extrapolation(values[0], AHEAD)
+    return np.array([stream.advance(value, np.zeros(len(value)))[0] for value in values])
+
+
+def parabola(t):
+    return 1 + 0.02 * t + 1e-4 * t**2
+
+
+def future(path):
+    return path(TIMES[:, None] + np.arange(AHEAD))
+
+
+def test_a_parabola_is_continued_exactly():
+    assert np.allclose(predictions(parabola(TIMES))[10:, :, 0], future(parabola)[10:])
+
+
+def test_a_step_is_held_and_does_not_disturb_a_smooth_entry():
+    step = 1.0 * (TIMES >= 50)
+    predicted = predictions(step, parabola(TIMES))
+    assert np.allclose(predicted[:, :, 0], step[:, None])
+    assert np.allclose(predicted[10:, :, 1], future(parabola)[10:])
+
+
+def test_a_stream_ten_times_slower_is_continued_between_its_updates():
+    predicted = predictions(parabola(TIMES // 10 * 10))
+    assert np.allclose(predicted[60:, :, 0], future(parabola)[60:])
+
+
+def test_noise_is_not_amplified():
+    noise = np.random.default_rng(0).normal(size=len(TIMES))
+    assert np.abs(predictions(noise)[10:]).max() <= np.abs(noise).max()
+
+
+def test_a_ramp_with_a_little_noise_is_predicted_better_than_by_holding_it():
+    noisy = 0.02 * TIMES + 0.002 * np.random.default_rng(0).normal(size=len(TIMES))
+    missed = predictions(noisy)[30:, 10, 0] - 0.02 * (TIMES[30:] + 10)
+    assert np.abs(missed).mean() < 0.2 * 0.02 * 10
+
+
+@pytest.mark.parametrize("interval", [1, 10])
+def test_a_stream_that_stops_is_held_at_its_last_value(interval):
+    values = parabola(np.minimum(TIMES // interval * interval, 100))
+    assert np.allclose(predictions(values)[104 + 2 * interval :], values[-1])
