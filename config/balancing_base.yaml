@@ -1,6 +1,6 @@
 # A two-wheeled balancing base: pitch from an IMU and speed from odometry in, TwistStamped out.
 # It drives at the speed that cmd_vel asks for. It does not steer.
-# Copy this file, and change the topics, gain, limits and probing to your robot's before running
+# Copy this file, and change the topics, gain and limits to your robot's before running
 #   ros2 launch deepo_ros controller.launch.py params_file:=balancing_base.yaml
 # docs/deployment.md explains each choice; docs/parameters.md lists every parameter.
 #
@@ -68,9 +68,9 @@
     # margin of 29 degrees. With no limit, the cheapest gain can have a peak above 5.
     max_sensitivity: 2.0
 
-    probing_std: 0.05      # m/s
-    probing_decay: 0.9995  # halves in 14 s
-    probing_floor: 0.01
+    # The controller shakes the robot to learn. It sets that level from Q and the limits below, and
+    # stops when it is done.
+    probing_std: auto
 
     command_min: -1.5  # m/s
     command_max: 1.5

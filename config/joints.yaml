@@ -1,5 +1,5 @@
 # Two joints under ros2_control: /joint_states in, efforts out through forward_command_controller.
-# Copy this file, and change the names, gain, limits and probing to your robot's before running
+# Copy this file, and change the names, gain and limits to your robot's before running
 #   ros2 launch deepo_ros controller.launch.py params_file:=joints.yaml
 # docs/deployment.md explains each choice; docs/parameters.md lists every parameter.
 #
@@ -57,10 +57,9 @@
     # margin of 29 degrees. With no limit, the cheapest gain can have a peak above 5.
     max_sensitivity: 2.0
 
-    # Enough to move each joint well beyond its encoder steps and its static friction.
-    probing_std: [0.5, 0.5]  # N m
-    probing_decay: 0.9995    # halves in 14 s
-    probing_floor: 0.1
+    # The controller shakes the robot to learn. It sets that level from Q and the limits below, and
+    # stops when it is done.
+    probing_std: auto
 
     command_min: [-10.0, -10.0]
     command_max: [10.0, 10.0]

@@ -1,6 +1,6 @@
 # Two servos that take positions: /joint_states in, targets out through forward_command_controller.
 # The controller learns which targets make them follow a path, in spite of their lag and sag.
-# Copy this file, and change the names, limits and probing to your robot's before running
+# Copy this file, and change the names and limits to your robot's before running
 #   ros2 launch deepo_ros controller.launch.py params_file:=position_servos.yaml
 # docs/deployment.md explains each choice; docs/parameters.md lists every parameter.
 #
@@ -47,10 +47,9 @@
     # margin of 29 degrees. With no limit, the cheapest gain can have a peak above 5.
     max_sensitivity: 2.0
 
-    # Enough to move each joint well beyond its encoder steps and its dead band.
-    probing_std: 0.02      # rad
-    probing_decay: 0.9995  # halves in 28 s
-    probing_floor: 0.004
+    # The controller shakes the robot to learn. It sets that level from Q and the limits below, and
+    # stops when it is done.
+    probing_std: auto
 
     # The joints' travel. A joint that starts outside it is sent to the nearer end.
     command_min: [-3.14, -3.14]  # rad

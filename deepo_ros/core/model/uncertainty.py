@@ -1,7 +1,7 @@
 """What a model's standard errors allow one to say of a closed loop.
 
 The error in the model's theta is S Delta W, where Delta has independent standard entries and S
-and W come from the regression. docs/guard.md derives the small-gain bound on it.
+and W come from the regression. docs/guard-rules.md derives the small-gain bound on it.
 """
 
 import math

@@ -109,6 +109,7 @@ class Supervisor:
         if not all(fit.excited and fit.dof >= 1 for fit in (model.fit, proposal.model.fit)):
             return None
         steady = np.c_[s.reference_gain, np.zeros(s.input_dim)]
+        samples = max(proposal.model.fit.dof, self.clock)
         return Request(
             model=model,
             checked=experience.identified.checked and not guard.is_resting,
@@ -116,7 +117,7 @@ class Supervisor:
             weights=experience.weights,
             gain=guard.law.gain,
             first_gain=guard.first_gain,
-            margin=guard.margin * math.hypot(1, _FIRST_SAMPLES / max(proposal.model.fit.dof, self.clock)),
+            margin=guard.margin * math.hypot(1, _FIRST_SAMPLES / samples),
             most_margin=math.inf if guard.first_gain else FIRST_MARGIN,
             max_sensitivity=experience.limit,
             may_change=s.guard,
