@@ -1,12 +1,9 @@
 """Where a reference that comes one value at a time is heading.
 
 A parabola through the last three values is exact for a smooth stream, and explodes on any other.
-So it is used only for an entry that is seen to be smooth. One that is slow, jittery or a little
-noisy gets a least-squares parabola through its recent updates, and the rest are held.
+So it is used only for an entry that is seen to be smooth. Any other is predicted by a bank of
+fading-memory filters, each weighted by how well it has lately predicted that entry.
 """
-
-from collections import deque
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,12 +14,28 @@ from deepo_ros.core.settings.values import Array
 _SMOOTH = 0.03
 # Updates further apart than this many samples are separate steps, not a stream.
 _LONGEST_INTERVAL = 25
-# The least-squares parabola takes this many updates or more, which span this many samples.
-_FEWEST_UPDATES, _SPAN = 4, 20
-# It is used if it misses them by less than this share of their spread.
-_FITS = 0.12
+# So is an update that misses its prediction by this many times what the recent ones did.
+_STEP = 8.0
 # A parabola is followed for this many samples, and then held.
 _REACH = 60
+# A filter is scored by its error this many samples ahead, over about this many updates. Its weight
+# falls with this power of the score.
+_HORIZON, _MEMORY, _SHARPNESS = 5, 12, 3
+
+
+def _bank() -> Array:
+    """Return the alpha, beta and gamma gains of critically damped filters of order 0, 1 and 2."""
+    return np.array(
+        [[1 - fade, 0, 0] for fade in (0, 0.8)]
+        + [[1 - fade**2, (1 - fade) ** 2, 0] for fade in (0, 0.5, 0.75, 0.88)]
+        + [
+            [1 - fade**3, 1.5 * (1 - fade**2) * (1 - fade), (1 - fade) ** 3]
+            for fade in (0, 0.3, 0.55, 0.72, 0.84, 0.91)
+        ]
+    ).T[:, :, None]
+
+
+_GAINS = _bank()
 
 
 class Extrapolation:
@@ -31,64 +44,88 @@ class Extrapolation:
     def __init__(self, value: Array, count: int) -> None:
         ahead = np.minimum(np.arange(count), _REACH)
         self._powers = np.c_[np.ones(count), ahead, ahead**2 / 2]
-        self._recent = np.tile(value, (5, 1))
-        self._updates: deque[tuple[int, Array]] = deque(maxlen=_SPAN + 1)
-        self._now = 0
+        self._recent, self._bank = np.tile(value, (5, 1)), _Bank(value)
 
     @property
     def is_still(self) -> bool:
         """Whether the stream has stopped, so that it is simply held."""
-        return not self._updates
+        return bool(self._bank.age.min() > _LONGEST_INTERVAL)
 
     def jump(self, value: Array) -> None:
         """Go on from a value that is no part of a motion."""
+        self._bank.advance(value, value != self._recent[-1], np.zeros(len(value)))
         self._recent = np.tile(value, (5, 1))
-        self._updates.append((self._now + 1, value))
 
     def advance(self, value: Array, tolerance: Array) -> tuple[Array, NDArray[np.bool_]]:
         """Take this sample's value. Return the prediction, and which entries are smooth.
 
         A third difference within `tolerance` is too small to matter.
         """
-        self._now += 1
-        updated = bool((value != self._recent[-1]).any())
         self._recent = recent = np.concatenate((self._recent[1:], value[None]))
-        if updated:
-            self._updates.append((self._now, value))
-        elif self._updates and self._now - self._updates[-1][0] >= _LONGEST_INTERVAL:
-            self._updates.clear()
         first = recent[1:] - recent[:-1]
         second = first[1:] - first[:-1]
+        bank = self._bank
+        bank.advance(value, first[-1] != 0, tolerance)
         allowed = tolerance + _SMOOTH * np.abs(first).max(axis=0)
-        smooth = np.abs(second[1:] - second[:-1]).max(axis=0) <= allowed
-        terms = np.array([value, (first[-1] + second[-1] / 2) * smooth, second[-1] * smooth])
-        if not (updated and smooth.all()) and (fit := self._fit()):
-            # Between the updates of a slow stream, an entry only seems smooth.
-            fitted, fits = fit
-            fits &= ~(smooth & updated)
-            terms[:, fits], smooth = fitted[:, fits], smooth & ~fits
+        # Between the updates of a slow stream, an entry only seems smooth.
+        smooth = (np.abs(second[1:] - second[:-1]).max(axis=0) <= allowed) & bank.is_regular
+        terms = np.array([value, first[-1] + second[-1] / 2, second[-1]])
+        if not smooth.all():
+            terms = np.where(smooth, terms, bank.estimate())
         return self._powers.dot(terms), smooth
 
-    def _fit(self) -> tuple[Array, NDArray[np.bool_]] | None:
-        """Return the value, slope and curvature now, and where they fit; None if none can."""
-        ages = [self._now - time for time, _ in self._updates]
-        if len(ages) < _FEWEST_UPDATES:
-            return None
-        # The next update is overdue, so the stream has stopped.
-        if ages[-1] > 1 + 1.5 * max(ages[-k - 1] - ages[-k] for k in range(1, _FEWEST_UPDATES)):
-            return None
-        count = max(sum(age - ages[-1] <= _SPAN for age in ages), _FEWEST_UPDATES + 1)
-        values = np.array([value for _, value in self._updates][-count:])
-        solve, miss = _least_squares(tuple(ages[-count:]))
-        moves = values - values.mean(axis=0)
-        missed, spread = (np.square(each).sum(axis=0) for each in (miss.dot(moves), moves))
-        return solve.dot(values), missed < _FITS**2 * spread
 
+class _Bank:
+    """Each filter's value, slope and curvature of each entry. `age` counts since its last update."""
 
-@lru_cache(maxsize=64)
-def _least_squares(ages: tuple[int, ...]) -> tuple[Array, Array]:
-    """Return the matrices that take values of these ages to a parabola, and to its residuals."""
-    times = -np.array(ages, dtype=float)
-    basis = np.c_[np.ones(len(ages)), times, times**2 / 2]
-    solve = np.linalg.solve(basis.T.dot(basis), basis.T)
-    return solve, np.eye(len(ages)) - basis.dot(solve)
+    def __init__(self, value: Array) -> None:
+        filters, n = _GAINS.shape[1], len(value)
+        self._state = np.zeros((3, filters, n))
+        self._state[0] = value
+        self._drift, self._score = np.zeros((2, filters, n))
+        self._weights = np.tile(np.eye(filters, 1), n)
+        self.age, self._interval = np.full(n, _LONGEST_INTERVAL + 1), np.ones(n)
+        self._miss, self._stopped = np.zeros(n), np.ones(n, dtype=bool)
+
+    @property
+    def is_regular(self) -> NDArray[np.bool_]:
+        """Which entries change at every sample, or not at all."""
+        return (self._interval < 1.5) & (self.age == 0) | self._stopped
+
+    def estimate(self) -> Array:
+        return (self._state * self._weights).sum(axis=1)
+
+    def advance(self, value: Array, updated: NDArray[np.bool_], tolerance: Array) -> None:
+        state = self._state
+        state[0] += state[1] + state[2] / 2
+        state[1] += state[2]
+        self.age = self.age + 1
+        if updated.any():
+            self._update(value, updated, tolerance)
+        # An update is overdue, so the stream has stopped.
+        self._stopped = stopped = self.age > np.minimum(1 + 1.5 * self._interval, _LONGEST_INTERVAL)
+        if stopped.any():
+            state[0][:, stopped], state[1:, :, stopped] = value[stopped], 0.0
+            self._miss *= self.age <= _LONGEST_INTERVAL
+
+    def _update(self, value: Array, updated: NDArray[np.bool_], tolerance: Array) -> None:
+        errors = (value - self._state[0]) * updated
+        missed = (errors * self._weights).sum(axis=0)
+        step = np.abs(missed) > _STEP * self._miss + tolerance
+        self._miss = np.where(updated, np.maximum(np.abs(missed), 0.8 * self._miss), self._miss)
+        self._state[0] += missed * step
+        learns = updated & ~step
+        errors *= learns
+        follows = updated & (self.age <= _LONGEST_INTERVAL)
+        usual = np.maximum(self.age, (self.age + 3 * self._interval) / 4)
+        self._interval = interval = np.where(follows, usual, self._interval)
+        self.age = self.age * ~updated
+        self._state += _GAINS * errors / interval ** np.arange(3)[:, None, None]
+        # The error at the horizon is a sum of the errors on the way, each passed on by the gains.
+        k = _HORIZON / interval
+        passed_on = 1 + _GAINS[0] * k + _GAINS[1] * k**2 / 2 + _GAINS[2] * k**3 / 6
+        self._drift += learns * (errors - self._drift) / (1 + k / 4)
+        self._score += learns * ((passed_on * self._drift) ** 2 - self._score) / _MEMORY
+        floored = self._score + 1e-200
+        weights = (floored.min(axis=0) / floored) ** _SHARPNESS
+        self._weights = np.where(learns, weights / weights.sum(axis=0), self._weights)

@@ -51,6 +51,7 @@ class Follower:
         """Take new live settings."""
         self._settings, self._weight = settings, block_diag(settings.R, settings.Q)
         self._response = _response(self._law.tracker, settings)
+        self._at_once = _UNNOTICED * settings.R.diagonal() ** -0.5
         # With no feedforward, a new set point gets the gain's own response.
         self._smooths_steps = settings.history == "auto" and settings.learn_feedforward
 
@@ -124,7 +125,7 @@ class Follower:
             self._copy = ModelCopy(layout, absolute, lead)
             self._copy.adopt(tracker, loop)
         users = place[n:] + command
-        extra, added = self._copy.command(plan, users)
+        extra, added = self._copy.command(plan, users, self._at_once)
         if not is_usable(added):
             self._drop_copy()
             return plain

@@ -7,6 +7,9 @@ from deepo_ros.core.model.closed_loop import ClosedLoop
 from deepo_ros.core.settings.values import Array
 from deepo_ros.core.tracking.tracker import Tracker
 
+# The share of a withheld change of command that is still withheld a sample later.
+_KEPT = 0.9
+
 
 class ModelCopy:
     """Its histories are as long as `layout`'s, so that another model can go on from them.
@@ -19,7 +22,8 @@ class ModelCopy:
         self._full, self._layout = layout, layout.without_integrators()
         self._z, self._lead, self._effect = z, lead, np.zeros(layout.columns)
         self._next: Array | None = None
-        self._u = self._extra = np.zeros(layout.m)
+        self._plan: Array | None = None
+        self._u = self._extra = self._withheld = np.zeros(layout.m)
 
     def adopt(self, tracker: Tracker, loop: ClosedLoop) -> None:
         """Go on with another model, or another gain around it."""
@@ -29,19 +33,24 @@ class ModelCopy:
             loop.layout.within(self._full),
         )
 
-    def command(self, plan: Array, users: Array) -> tuple[Array, Array]:
+    def command(self, plan: Array, users: Array, at_once: Array) -> tuple[Array, Array]:
         """Return the copy's command for this plan, less the user's own steady command.
 
         Return too what must be added to the gain's command, so that it acts on the robot less the
-        copy and not on the robot less the plan.
+        copy and not on the robot less the plan. A change of plan moves the command by `at_once`,
+        and by the rest over the following samples.
         """
         tracker, loop, shift = self._tracker, self._loop, self._layout.shift
         if self._next is not None:
             self._z = np.concatenate((self._z, self._u, self._next))[shift]
             self._lead = np.concatenate((self._lead, self._extra, self._next - plan[0]))[shift]
-        self._u = (
-            tracker.K.dot(self._z[self._own]) + tracker.preview.dot(plan.ravel()) + tracker.bias
-        )
+        wanted = tracker.preview.dot(plan.ravel())
+        if self._plan is not None:
+            expected = np.concatenate((self._plan[1:], plan[-1:]))
+            news = self._withheld + wanted - tracker.preview.dot(expected.ravel())
+            self._withheld = np.sign(news) * np.maximum(_KEPT * np.abs(news) - at_once, 0.0)
+        self._plan = plan
+        self._u = tracker.K.dot(self._z[self._own]) + wanted + tracker.bias - self._withheld
         self._extra = self._u - users
         signals = loop.layout.signals
         self._added = self._extra - loop.K[:, :signals].dot(self._lead[self._columns[:signals]])

@@ -17,8 +17,9 @@ from deepo_ros.core.tracking.extrapolation import Extrapolation
 ROWS = 100
 """The samples in a plan, from the present one on."""
 
-# An offset dies away through three equal lags, of this many samples or up to this many times more.
-_LAG, _SLOWEST = 4.0, 16.0
+# An offset dies away through three equal lags of this many samples. They are multiplied by the
+# second factor at most, and by the third for an offset that takes under this share of its room.
+_LAG, _SLOWEST, _QUICKEST, _SMALL = 4.0, 16.0, 0.5, 0.1
 # A preview with fewer rows than the first is too short to smooth, and is taken as a stream. One
 # with fewer than the second is extended as a stream is, and a longer one is held.
 _SHORT_PREVIEW, _LONG_PREVIEW = 8, 60
@@ -49,7 +50,7 @@ class Planner:
         self._past = np.tile(reference, (_PAST, 1))
         self._stream = Extrapolation(reference, ROWS)
         self._smooth = np.ones(len(reference), dtype=bool)
-        self._slowness, self._is_still = 1.0, True
+        self._slowness, self._is_still = _QUICKEST, True
 
     @property
     def last(self) -> Array:
@@ -76,11 +77,11 @@ class Planner:
         offset = self.plan[1:4] - np.where(trusted, self._target[1:4], target[:3])
         size = np.abs(offset).max(axis=0)
         if (size <= 1e-12 * (1 + np.abs(target[0]))).all():
-            self.plan, self._slowness = target, 1.0
+            self.plan, self._slowness = target, _QUICKEST
         else:
             demand = float(response.demand.dot(size).max())
             slowness = _slowness(demand)
-            self._slowness = max(self._slowness, slowness) if demand > 0.1 else 1.0
+            self._slowness = max(self._slowness, slowness) if demand > _SMALL else _QUICKEST
             self.plan = target + _decay(self._slowness).dot(offset)
         self._target, self._past = target, np.concatenate((self._past[1:], rows[:1]))
         self._is_still = self.plan is target and len(rows) == 1 and self._stream.is_still

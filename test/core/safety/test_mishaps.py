@@ -51,7 +51,7 @@ class Spiking(Pole):
 
 
 class Sticking(Pole):
-    friction = 1.0
+    friction, parameters = 1.0, Pole.parameters | {"probing_std": 1.0}
 
 
 class Slewing(Pole):

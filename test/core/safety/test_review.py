@@ -7,6 +7,7 @@ from arx_truth import WEIGHTS, cost, fitted, optimal, peak, radius
 from deepo_ros.core.gain import Gain, Source
 from deepo_ros.core.model.proposal import Limit, Proposal
 from deepo_ros.core.safety.holds import Hold
+from deepo_ros.core.safety.law import Law
 from deepo_ros.core.safety.review import Request, review
 
 TRUTH = fitted(noise=0.01)
@@ -55,7 +56,7 @@ def test_a_margin_that_no_gain_withstands_holds_the_gain_and_aims_the_probing():
 def test_a_model_that_cannot_be_relied_on_changes_nothing_and_gives_no_feedforward(changes, hold):
     asked = request(**changes, steady_command=np.zeros((2, 3)))
     finding = review(asked)
-    assert (finding.law, finding.hold) == ((asked.gain, None, None), hold)
+    assert (finding.law, finding.hold) == (Law(asked.gain), hold)
 
 
 def test_a_gain_that_may_not_change_is_only_assessed():

@@ -157,12 +157,12 @@ class Soft(Motor):
 
 
 def returns(trace):
-    """Count the times that an earlier gain came back."""
-    return sum(any(K is old for old in trace.gains[:k]) for k, K in enumerate(trace.gains))
+    """Count the times that the initial gain came back."""
+    return sum(K is trace.gains[0] for K in trace.gains[1:])
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_a_gain_that_fails_on_the_real_plant_gives_way_to_the_last(seed):
+def test_a_gain_that_fails_on_the_real_plant_gives_way_to_the_initial_gain(seed):
     motor = Soft(strength=60, seed=seed)
     controller = motor.controller(R=0.1, probing_std=0.12, command_min=-3, command_max=3)
     trace = run(controller, motor, 4000, reading)

@@ -240,7 +240,8 @@ ROUGH = {
 }
 
 
-@pytest.mark.parametrize(("kind", "preview"), [("a step", 1), *((kind, 100) for kind in ROUGH)])
+@pytest.mark.parametrize("preview", [1, 100])
+@pytest.mark.parametrize("kind", ROUGH)
 def test_a_rough_reference_causes_no_kick(kind, preview):
     """A kick is a change of command well beyond the gain's answer to noise and the user's own."""
     controller, joint = frozen()
@@ -254,3 +255,19 @@ def test_a_rough_reference_is_followed_no_worse_than_by_the_initial_gain(kind, p
     controller, joint = frozen()
     initial = follow(*unlearnt(joint), 200, ROUGH[kind])
     assert follow(controller, joint, 200, ROUGH[kind], preview).rms < initial.rms
+
+
+@pytest.mark.parametrize("kind", ["noise", "10 Hz", "jitter"])
+def test_the_path_behind_a_rough_stream_is_followed_better_than_by_the_initial_gain(kind):
+    controller, joint = frozen()
+    times = joint.clock + np.arange(300)
+    roughness = (ROUGH[kind](np.r_[times, 0])[:-1] - path(times))[:, 0]
+    initial, run = (
+        follow(*pair, 300, ROUGH[kind]) for pair in (unlearnt(joint), (controller, joint))
+    )
+    assert np.std((run.errors + roughness)[60:]) < np.std((initial.errors + roughness)[60:])
+
+
+def test_a_stream_that_stops_at_speed_leaves_the_robot_at_its_last_value():
+    run = follow(*frozen(), 200, stopping)
+    assert run.worst < 0.1 and np.abs(run.errors[-50:]).max() < 0.005

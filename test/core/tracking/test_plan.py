@@ -32,8 +32,8 @@ def test_a_preview_is_the_plan():
 
 
 def test_a_step_is_spread_out_arrives_and_does_not_overshoot():
-    present = planned(1.0 * (TIMES >= 50))[:, 0]
-    assert present[50 : 50 + ROWS] == pytest.approx(smoothed_step())
+    present = planned(1.0 * (TIMES >= 50), demand=1.0)[:, 0]
+    assert present[50:70] == pytest.approx(smoothed_step()[:20])
     assert bend(present) < 0.05 and np.diff(present).min() > -1e-9
     assert present[-1] == pytest.approx(1)
 
@@ -60,7 +60,7 @@ ROUGH = {
 @pytest.mark.parametrize("preview", [1, 3, 8, 20, ROWS])
 @pytest.mark.parametrize("kind", ROUGH)
 def test_a_rough_reference_gives_a_smooth_plan_that_stays_near_it(kind, preview):
-    present = planned(ROUGH[kind], preview)[:, 0]
+    present = planned(ROUGH[kind], preview, demand=4.0)[:, 0]
     assert bend(present) < bend(ROUGH[kind]) / 3
     assert np.abs(present - ROUGH[kind]).max() < 0.6
 

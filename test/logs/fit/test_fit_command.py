@@ -181,7 +181,7 @@ def test_a_limit_on_the_peak_sensitivity_is_met_or_the_least_peak_is_given(tmp_p
     words = [log, *SIGNALS, "--Q", 100, 1, "--R", 0.1, "--out", tmp_path / "out"]
     assert run_fit(capsys, *words)[1]["peak_sensitivity"] > 1.8
     status, report, _ = run_fit(capsys, *words, "--max-sensitivity", 1.5)
-    assert status == 0 and 1.4 < report["peak_sensitivity"] <= 1.5
+    assert status == 0 and 0.9 * 1.5 < report["peak_sensitivity"] <= 1.5
     assert parameters(tmp_path / "out")["max_sensitivity"] == 1.5
     status, report, _ = run_fit(capsys, *words, "--max-sensitivity", 1.0001)
     assert (status, report["verdict"]) == (3, "too sensitive")

@@ -1,0 +1,134 @@
+"""`probing_std: auto`, through `Controller`."""
+
+import copy
+from functools import cache
+
+import numpy as np
+import pytest
+from small_robots import Joint, at_rest, follow, unlearnt
+
+from deepo_ros import DeePOError
+
+AUTO = {"probing_std": "auto", "command_min": -6, "command_max": 6}
+
+
+def probe(controller, joint, samples):
+    """Hold still until the probing ends, or for this long. Return it and the errors."""
+    probing, errors = [], []
+    while len(probing) < samples and (len(probing) % 50 or not controller.status().converged):
+        errors.append(follow(controller, joint, 1, at_rest).errors[0])
+        probing.append(controller.terms.probing[0])
+    return np.array(probing), np.array(errors)
+
+
+@cache
+def _finished():
+    joint = Joint()
+    controller = joint.controller(**AUTO)
+    return controller, joint, *probe(controller, joint, 4000)
+
+
+def finished():
+    return copy.deepcopy(_finished())
+
+
+@pytest.mark.parametrize("limits", [{}, {"command_min": -6}, {**AUTO, "command_max": np.inf}])
+def test_it_needs_finite_limits(limits):
+    with pytest.raises(DeePOError, match="auto.*command_min and command_max"):
+        Joint().controller(**limits | {"probing_std": "auto"})
+
+
+def test_it_starts_low_and_its_motion_stays_within_what_q_accepts():
+    _, _, probing, errors = finished()
+    assert np.abs(probing[:20]).max() < 0.02 * 6 and probing[:20].std() < probing.std() / 3
+    assert errors.std() < Joint.parameters["Q"][0] ** -0.5
+
+
+def test_it_ends_at_exactly_zero_with_a_gain_that_stays():
+    controller, joint, *_ = finished()
+    status, gain = controller.status(), controller.gain
+    assert (status.converged, status.progress, status.probing_std) == (True, 1, 0)
+    initial, run = follow(*unlearnt(joint), 1500, at_rest), follow(controller, joint, 1500, at_rest)
+    assert run.rms < initial.rms / 2
+    assert controller.status().converged and controller.terms.probing == [0]
+    assert np.allclose(controller.gain, gain)
+
+
+def test_it_keeps_well_inside_state_max():
+    joint, limit = Joint(), 0.04
+    controller = joint.controller(**AUTO, state_max=[limit, np.inf])
+    assert np.abs(probe(controller, joint, 1000)[1]).max() < limit
+    assert controller.status().gain_changes
+
+
+def test_it_gets_past_dry_friction_and_encoder_steps():
+    class Stiff(Joint):
+        def sense(self):
+            return np.round(self.state / [0.002, 0.05]) * [0.002, 0.05]
+
+        def step(self, u):
+            self.force = -np.clip(self.drive + 5 * self.state[1], -0.2, 0.2)
+            super().step(u)
+
+    joint = Stiff()
+    controller = joint.controller(**AUTO)
+    assert probe(controller, joint, 1500)[0][-500:].std() > 0.2
+    assert controller.status().gain_changes
+
+
+class Heavier(Joint):
+    def step(self, u):
+        super().step(u / 3)
+
+
+def change_the_plant(controller, joint):
+    joint.__class__ = Heavier
+    joint.force = 1.0
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        change_the_plant,
+        lambda controller, _: controller.configure(Q=[4000, 1]),
+        lambda controller, _: controller.configure(R=1.0),
+        lambda controller, _: controller.reset(),
+    ],
+    ids=["plant", "Q", "R", "reset"],
+)
+def test_a_change_starts_it_again(change):
+    controller, joint, *_ = finished()
+    change(controller, joint)
+    follow(controller, joint, 100, at_rest)
+    status = controller.status()
+    assert not status.converged and status.probing_std > 0
+
+
+def test_a_checkpoint_resumes_converged_unless_the_weights_have_changed(tmp_path):
+    joint, file = Joint(), tmp_path / "learnt.json"
+    probe(first := joint.controller(**AUTO, checkpoint=file), joint, 4000)
+    first.save()
+    second = joint.controller(**AUTO, checkpoint=file)
+    follow(second, joint, 100, at_rest)
+    assert second.status().converged and second.terms.probing == [0]
+    assert second.status().cost == pytest.approx(first.status().cost, rel=0.1)
+    assert not joint.controller(**AUTO, checkpoint=file, R=1.0).status().converged
+
+
+def test_it_names_the_input_that_keeps_it_from_finishing():
+    joint = Joint()
+    controller = joint.controller(**AUTO, signals=["angle", "speed", "torque"])
+    for _ in range(3500):
+        controller.step(joint.sense())
+        joint.step([0.0])
+    status = controller.status()
+    assert not status.converged and "input 0 (torque)" in status.advice
+    assert "check the drive" in status.advice
+
+
+def test_it_stops_with_the_learning():
+    joint = Joint()
+    controller = joint.controller(**AUTO, learning=False)
+    assert not probe(controller, joint, 20)[0].any()
+    controller.configure(learning=True)
+    assert probe(controller, joint, 20)[0].all()
