@@ -32,7 +32,7 @@ _INFORMATIVE, _DOUBLING = 10.0, 400
 _DONE, _CONFIRMATIONS, _FADE = 0.1, 2, 300
 # Standard errors say nothing of poses and speeds that the robot has not had yet. So learning takes
 # this many samples at least, and this many more for each signal.
-_LEAST, _LEAST_PER_SIGNAL = 1000, 150
+_LEAST, _LEAST_PER_SIGNAL = 1000, 200
 # Learning is stuck after this many samples with no progress, and as many as it took to get there.
 _PATIENCE = 3000
 

@@ -25,6 +25,8 @@ _STRIKES = 20.0
 # The strikes for a sample within this share of the record, as in a limit cycle; and for passing
 # state_max.
 _NEAR_RECORD, _LASTING, _ESCAPE = 0.25, 0.25, 10.0
+# A record that is set at a command limit gets these too: the loop is then open.
+_SATURATED = 2.0
 # The strikes for a sample outside an excursion: while the motion grows beyond its level, as an
 # unstable mode does before it shows, and otherwise.
 _GROWING, _PARDON = 0.5, -0.75
@@ -102,7 +104,7 @@ class Watchdog:
         self._surprise += (unpredicted - self._surprise) / _BLOCK
         if self._record and self._surprise > _UNPREDICTED * self._cost:
             if to_go > self._record:
-                self._strikes += 1 + (to_go > 2 * self._record)
+                self._strikes += 1 + (to_go > 2 * self._record) + _SATURATED * bool(cut.any())
             elif to_go > _NEAR_RECORD * self._record:
                 self._strikes += _LASTING
         self._record = max(to_go, self._record * (1 - 1 / _SLOW))

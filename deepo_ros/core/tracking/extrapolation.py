@@ -76,7 +76,7 @@ class Extrapolation:
 
 
 class _Bank:
-    """Each filter's value, slope and curvature of each entry. `age` counts since its last update."""
+    """Each filter's value, slope and curvature of each entry, and that entry's `age`."""
 
     def __init__(self, value: Array) -> None:
         filters, n = _GAINS.shape[1], len(value)
