@@ -51,6 +51,10 @@
 
 /**/deepo_controller:
   ros__parameters:
+    # As the simulated joints are named. `deepo inspect` checks a checkpoint against these.
+    state:
+      type: sensor_msgs/msg/JointState
+      fields: ["position[joint_0]", "position[joint_1]", "velocity[joint_0]", "velocity[joint_1]"]
     history: auto
     max_sensitivity: 2.0
     probing_std: auto

@@ -104,7 +104,12 @@ def _run_in_process(simulation: Simulation, parameters: dict[str, Any]) -> Run:
     resumed = controller.status().samples_learnt
     preview = NodePreview(plant, controller.settings.reference) if simulation.path else None
     result = run_loop(simulation, controller, say, preview)
-    if controller.settings.checkpoint and controller.status().samples_learnt > resumed:
+    status = controller.status()
+    if status.converged:
+        say("Learning has converged, and the probing has ended")
+    elif controller.settings.is_probing_auto and controller.settings.learning:
+        say(f"Learning is {status.progress:.0%} done")
+    if controller.settings.checkpoint and status.samples_learnt > resumed:
         controller.save()
     return result
 

@@ -13,12 +13,13 @@ from deepo_ros.inspection.systems import control_law, plant_system
 
 _CONVENTION = [
     "e = x - reference, with the angle_states wrapped to between -pi and pi",
-    "v = command_trim + C s + D e: positive feedback, u = Kx",
+    "steady = command_trim + reference_gain reference",
+    "v = steady + C s + D e: positive feedback, u = Kx, with no learnt feedforward",
     "u = v, limited by command_rate_max and then by command_min and command_max",
     "next s = A s + B e + B_applied (u - v): the command as applied is fed back",
-    "first s = initial_state [e; last u - command_trim]",
+    "first s = initial_state [e; last u - steady]",
     "the last states of s are the sums of the errors that integrators lists",
-    "the model goes from u - command_trim to e, less a constant offset",
+    "the model goes from u - steady to e, less a constant offset",
 ]
 _PER_COMMAND_LIMITS = ("command_min", "command_max", "command_rate_max")
 
@@ -43,6 +44,7 @@ def summarise(comparison: Comparison) -> dict[str, Any]:
         "capture_reference": s.capture_reference or [],
         "angle_states": s.angle_states or [],
         "command_trim": s.command_trim,
+        "reference_gain": s.reference_gain,
         **{
             name: [None] * size if getattr(s, name) is None else getattr(s, name)
             for name, size in limits.items()

@@ -30,7 +30,7 @@ def edit(path, diff):
 
 def wording(text):
     """Return the text less its numbers and spacing, which any change to the learner moves."""
-    return re.sub(r"[-+]?\d[\d.,]*(e[-+]\d+)?|\s", "", text)
+    return re.sub(r"[-+]?\d[\d.,]*(e[-+]\d+)?|[\s#]", "", text)
 
 
 def row(label, output):
@@ -39,7 +39,11 @@ def row(label, output):
     return [float(number) for number in re.findall(r"\d[\d.]*", re.sub(r"\(.*?\)", "", line))]
 
 
-def test_the_tutorial_learns_inspects_limits_and_freezes(tmp_path, monkeypatch, capsys):
+def laps(output):
+    return [float(error) for error in re.findall(r"lap +\d+: tracking error (\S+)", output)]
+
+
+def test_the_tutorial_goes_from_a_pd_to_a_saved_controller_that_follows_the_path(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     outputs, checkpoints = [], []
     for kind, text in BLOCKS:
@@ -47,22 +51,19 @@ def test_the_tutorial_learns_inspects_limits_and_freezes(tmp_path, monkeypatch, 
             for command in text.splitlines():
                 run(command)
         elif kind == "diff":
-            edit(Path("joint.yaml"), text)
+            edit(Path("arm.yaml"), text)
         else:
             outputs.append(capsys.readouterr().out)
-            checkpoints.append(Path("joint.json").read_bytes())
+            checkpoints.append([file.read_bytes() for file in Path().glob("arm.json")])
             for line in text.splitlines():
                 assert wording(line) in wording(outputs[-1]), line
-    learnt, inspected, limited, frozen = outputs
+    pd, learnt, inspected, resumed = outputs
 
-    assert row("learnt gain", learnt)[1] < 1.5 < 50 < row("initial gain", learnt)[1]
-    before, after = row("state:data[0]", inspected)
-    assert after < before / 5
-    assert row("peak sensitivity", limited)[1] < 3.1 < row("peak sensitivity", inspected)[1]
-    assert row("delay", inspected)[1] < 1 < row("delay", limited)[1]
-    assert row("learnt gain", limited)[0] < row("initial gain", limited)[0] / 3
-    assert Path("joint.png").read_bytes().startswith(b"\x89PNG")
+    assert not checkpoints[0] and laps(learnt)[-1] < min(laps(pd)) / 30
+    assert row("learnt gain", learnt)[1] < 2.5 < 100 < row("initial gain", learnt)[1]
+    assert row("peak sensitivity", inspected)[1] < 2.1 and row("delay", inspected)[1] > 1
+    assert all(Path(name).read_bytes().startswith(b"\x89PNG") for name in ("laps.png", "loop.png"))
 
-    assert row("learnt gain", frozen) == pytest.approx(row("learnt gain", limited))
-    assert len(set(re.findall(r"optimality gap (\S+)", frozen))) == 1
-    assert checkpoints[-1] == checkpoints[-2]
+    assert max(laps(resumed)) < min(laps(pd)) / 30
+    assert row("learnt gain", resumed) == pytest.approx(row("learnt gain", learnt))
+    assert checkpoints[-1] == checkpoints[1]

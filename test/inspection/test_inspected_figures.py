@@ -26,7 +26,8 @@ class RealTimeLoop:
 
     def step(self, x):
         report, (A, B, C, D, B_applied, initial_state) = self.report, self.matrices
-        trim, angles = report["command_trim"], report["angle_states"]
+        trim = report["command_trim"] + np.dot(report["reference_gain"], report["reference"])
+        angles = report["angle_states"]
         e = x - report["reference"]
         e[angles] = (e[angles] + math.pi) % math.tau - math.pi
         if self.s is None:
@@ -51,9 +52,9 @@ class RealTimeLoop:
         self.s = s
         return self.u
 
-    def jump(self, change):
+    def jump(self, change, steady=0.0):
         self.e = self.e + change
-        self.s = self.s + self.matrices[-1][:, : len(change)] @ change
+        self.s = self.s + self.matrices[-1] @ np.r_[change, steady + 0 * self.u]
         for k, state in self.running:
             self.s[k] += change[state]
 
@@ -67,6 +68,8 @@ def test_the_exported_controllers_give_the_nodes_commands(tmp_path, case, limite
     parameters |= {"learn_feedforward": False}
     if limited:
         parameters |= {"command_min": -0.5, "command_max": 1.0, "command_rate_max": 0.7}
+    elif case == "auto":
+        parameters |= {"reference_gain": [[0.2, 0.1]]}
     report = report_on(tmp_path, parameters)
     assert report["learnt"]["gain"] != report["initial"]["gain"]
     assert (report["learnt"]["history"] > 0) == (case in ("fixed", "auto"))
@@ -84,7 +87,7 @@ def test_the_exported_controllers_give_the_nodes_commands(tmp_path, case, limite
             if t == 100:
                 node.configure(reference=[2.5, 0.3])
                 exported.report = report | {"reference": [2.5, 0.3]}
-                exported.jump(np.array([0.5, -0.5]))
+                exported.jump(np.array([0.5, -0.5]), np.dot(report["reference_gain"], [0.5, -0.5]))
             assert exported.step(x) == pytest.approx(node.step(x), abs=1e-9)
 
 
