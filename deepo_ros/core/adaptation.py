@@ -141,10 +141,10 @@ class Adaptation:
             self._supervisor.advance(warm)
             if self._supervisor.has_failed:
                 self._work_on(self._experience.emptied(gain))
-            self._probing.advance(regulator.error, regulator.cut, warm)
+            self._probing.advance(regulator, warm)
             self._counts.skipped -= 1
         elif beyond:
-            self._probing.advance(regulator.error, regulator.cut, False)
+            self._probing.advance(regulator, False)
         self._counts.skipped += 1
         self._counts.gain_changes += guard.law.gain is not gain
 

@@ -43,7 +43,9 @@ def laps(output):
     return [float(error) for error in re.findall(r"lap +\d+: tracking error (\S+)", output)]
 
 
-def test_the_tutorial_goes_from_a_pd_to_a_saved_controller_that_follows_the_path(tmp_path, monkeypatch, capsys):
+def test_the_tutorial_goes_from_a_pd_to_a_saved_controller_that_follows_the_path(
+    tmp_path, monkeypatch, capsys
+):
     monkeypatch.chdir(tmp_path)
     outputs, checkpoints = [], []
     for kind, text in BLOCKS:

@@ -8,6 +8,7 @@ import numpy as np
 from deepo_ros.core.model.excitation import Excitation
 from deepo_ros.core.probing.levels import Probing
 from deepo_ros.core.probing.noise import Noise
+from deepo_ros.core.regulation.regulator import Regulator
 from deepo_ros.core.safety.holds import Hold
 from deepo_ros.core.safety.review import Finding
 from deepo_ros.core.settings.validated import Settings
@@ -27,6 +28,10 @@ _OF_ACCEPTABLE, _OF_STATE_MAX = 0.7, 0.12
 # The data is informative when probing causes this many times the cost that noise does. While a
 # gain is held back, that ratio doubles in this many samples.
 _INFORMATIVE, _DOUBLING = 10.0, 400
+# Probing hides dry friction from the model, and a moving robot gets past friction by itself. So if
+# the reference moved in the first share of the samples, and no gain is held back, the level falls
+# with the model's error once that could add only the second share to the cost.
+_MOVING, _TAPER = 0.05, 0.3
 # Learning is done when the model's error could add only this share to the cost, at this many
 # reviews in a row. The level then falls to 0 over this many samples.
 _DONE, _CONFIRMATIONS, _FADE = 0.1, 2, 300
@@ -50,6 +55,7 @@ class AutoProbing(Probing):
 
     def __init__(self, settings: Settings, noise: Noise) -> None:
         self._working = self._usual = _BETWEEN_REVIEWS * _LOWEST * settings.command_span
+        self._reference = settings.reference
         super().__init__(settings, noise)
 
     def restart(self) -> None:
@@ -59,7 +65,7 @@ class AutoProbing(Probing):
             self._working = self._working / _BETWEEN_REVIEWS
         self._ceiling = self._highest()
         self._bound = np.zeros(len(self._working), dtype=bool)
-        self._limited, self._samples = np.zeros(len(self._working)), 0
+        self._limited, self._samples, self._moves = np.zeros(len(self._working)), 0, 0
         self._reopen()
 
     def configure(self, settings: Settings) -> None:
@@ -68,7 +74,7 @@ class AutoProbing(Probing):
             self._reopen()
         self._set(self._working)
 
-    def advance(self, error: Array, cut: Array, warm: bool) -> None:
+    def advance(self, regulator: Regulator, warm: bool) -> None:
         if self.converged:
             return
         if self._is_done:
@@ -77,9 +83,11 @@ class AutoProbing(Probing):
             self.progress = 1.0 if self.converged else self.progress
             self._set(self._working)
             return
-        limit = self._settings.state_max
+        limit, error, cut = self._settings.state_max, regulator.error, regulator.cut
         near = (cut != 0) | (limit is not None and (np.abs(error) > _NEAR * limit).any())
         self._samples += 1
+        self._moves += bool((regulator.reference != self._reference).any())
+        self._reference = regulator.reference
         self._limited += (near - self._limited) / _PATIENCE
         self._usual = self._usual + (self._working - self._usual) / self._samples
         lowered = _BACKING_OFF * self._working
@@ -153,6 +161,8 @@ class AutoProbing(Probing):
         taken = allowed[:, None] * variances[: s.state_dim] + 1e-300
         costs = np.r_[s.Q.diagonal(), s.R.diagonal()].dot(variances) + 1e-300
         ratio = _INFORMATIVE * 2 ** min((self._samples - self._unheld) / _DOUBLING, 100)
+        if self._samples == self._unheld and self._moves > _MOVING * self._samples:
+            ratio *= min(excitation.overfit / _TAPER, 1.0) ** 2
         informative = np.sqrt(ratio * excitation.noise_cost / len(costs) / costs)
         levels = np.minimum(taken.max(axis=0) ** -0.5, _HIGHEST * s.command_span)
         levels = np.minimum(levels, informative)

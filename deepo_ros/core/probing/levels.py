@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from deepo_ros.core.probing.noise import Noise
+from deepo_ros.core.regulation.regulator import Regulator
 from deepo_ros.core.safety.review import Finding
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import Array
@@ -38,8 +39,8 @@ class Probing:
         self._settings = settings
         self._fade_to(self._faded)
 
-    def advance(self, error: Array, cut: Array, warm: bool) -> None:
-        """Count a sample that had this error, and this `cut` of its command by the limits."""
+    def advance(self, regulator: Regulator, warm: bool) -> None:
+        """Count the sample that the regulator has just answered."""
         if warm and self._settings.probing_decay is not None:
             self._fade_to(self._faded * self._settings.probing_decay)
 
