@@ -38,6 +38,9 @@ _SECOND_CHANCE = 500
 class Adaptation:
     """All that a controller learns. `modelled` bounds a model's history, and `longest` a gain's."""
 
+    # The model of the law in use came of the present data.
+    _is_laws_data: bool
+
     def __init__(
         self,
         modelled: AugmentedState,
