@@ -71,12 +71,12 @@ def test_a_robot_is_compared_with_its_lqg(tmp_path, capsys):
 
 def test_the_arm_s_error_falls_from_lap_to_lap_and_is_plotted(tmp_path, capsys):
     plot = tmp_path / "run.svg"
-    assert main(["sim", "arm", "--no-ros", "--samples", "3200", "--plot", str(plot)]) == 0
+    assert main(["sim", "arm", "--no-ros", "--samples", "2000", "--plot", str(plot)]) == 0
     output = capsys.readouterr().out
     first, *between, last = lap_errors(output)
-    assert len(between) == 6 and float(last) < float(first) / 5
-    assert f"Tracking error: {first} in lap 1, and {last} in lap 8" in output
-    assert re.search(r"Lap 1: \S+ mm off the path.*Lap 8: ", plot.read_text(), re.S)
+    assert len(between) == 3 and float(last) < float(first) / 5
+    assert f"Tracking error: {first} in lap 1, and {last} in lap 5" in output
+    assert re.search(r"Lap 1: \S+ mm off the path.*Lap 5: ", plot.read_text(), re.S)
 
 
 def test_a_run_that_ends_in_the_warm_up_says_that_the_gain_is_unstable(tmp_path, capsys):

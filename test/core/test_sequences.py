@@ -65,17 +65,24 @@ class Loop:
         assert s.command_max is None or abs(u[0]) <= s.command_max[0]
         assert s.command_rate_max is None or abs(u - self.u) <= s.command_rate_max + 1e-9
         if unswitched is not None:
-            assert abs(u - unswitched) <= 6 * s.probing_std + 1e-6
+            command, feedforward_step = unswitched
+            assert abs(u - command) <= 6 * s.probing_std + feedforward_step + 1e-6
         self.u = u
         self.coast(1)
 
     def _without_a_switch(self, given):
-        """The command of the last gain, with no probing; None if there was none."""
+        """The command of the last gain, with no probing; None if there was none.
+
+        With it comes the step of the learnt feedforward, which a switch cancels too.
+        """
         twin = copy.deepcopy(self.controller)
         twin._in_use = lambda: twin._regulator._gain
         twin._follows = lambda: twin._regulator._nominal is not None
         twin.configure(probing_std=0)
-        return None if twin._regulator._gain is None else twin.act(*given)
+        if twin._regulator._gain is None:
+            return None
+        before, u = twin._regulator._nominal, twin.act(*given)
+        return u, abs(twin._regulator._nominal.added - before.added) if before else 0.0
 
     def coast(self, samples):
         for _ in range(samples):

@@ -19,7 +19,12 @@ def test_a_robot_starts_from_a_stable_but_poor_gain_with_no_tuning(name):
     scenario = load_scenario(name)
     given = scenario.parameters[CONTROLLER]
     task = {"state_dim", "input_dim", "Q", "R", "seed", "command_min", "command_max"}
-    assert set(given) - task - {"max_sensitivity"} == {"history", "initial_gain", "probing_std"}
+    wiring = {"state.type", "state.fields"}
+    assert set(given) - task - wiring - {"max_sensitivity"} == {
+        "history",
+        "initial_gain",
+        "probing_std",
+    }
     assert float(given.get("max_sensitivity", 2)) == 2, "any limit must be the templates' own"
     assert given["history"] == "auto"
     assert 1 < Simulation(scenario.plant).optimum.gap(Controller(**given).gain) < np.inf
