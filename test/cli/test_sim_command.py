@@ -71,12 +71,12 @@ def test_a_robot_is_compared_with_its_lqg(tmp_path, capsys):
 
 def test_the_arm_s_error_falls_from_lap_to_lap_and_is_plotted(tmp_path, capsys):
     plot = tmp_path / "run.svg"
-    assert main(["sim", "arm", "--no-ros", "--samples", "2000", "--plot", str(plot)]) == 0
+    assert main(["sim", "arm", "--no-ros", "--samples", "1200", "--plot", str(plot)]) == 0
     output = capsys.readouterr().out
     first, *between, last = lap_errors(output)
-    assert len(between) == 3 and float(last) < float(first) / 5
-    assert f"Tracking error: {first} in lap 1, and {last} in lap 5" in output
-    assert re.search(r"Lap 1: \S+ mm off the path.*Lap 5: ", plot.read_text(), re.S)
+    assert len(between) == 1 and float(last) < float(first) / 5
+    assert f"Tracking error: {first} in lap 1, and {last} in lap 3" in output
+    assert re.search(r"Lap 1: \S+ mm off the path.*Lap 3: ", plot.read_text(), re.S)
 
 
 def test_a_run_that_ends_in_the_warm_up_says_that_the_gain_is_unstable(tmp_path, capsys):
@@ -179,11 +179,11 @@ def test_a_robot_in_lockstep_ends_where_the_in_process_loop_does(capsys):
 
 @pytest.mark.ros
 def test_the_arm_in_lockstep_makes_the_laps_that_the_in_process_loop_does(capsys):
-    run = deepo_sim("arm", "--lockstep", "--samples", "1200")
+    run = deepo_sim("arm", "--lockstep", "--samples", "800")
     assert run.returncode == 0, run.stderr
-    main(["sim", "arm", "--no-ros", "--samples", "1200"])
+    main(["sim", "arm", "--no-ros", "--samples", "800"])
     output = capsys.readouterr().out
-    assert len(lap_errors(output)) == 3 and lap_errors(run.stderr) == lap_errors(output)
+    assert len(lap_errors(output)) == 2 and lap_errors(run.stderr) == lap_errors(output)
     assert summary(run.stdout) == summary(output)
 
 

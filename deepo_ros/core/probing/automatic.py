@@ -28,10 +28,11 @@ _OF_ACCEPTABLE, _OF_STATE_MAX = 0.7, 0.12
 # The data is informative when probing causes this many times the cost that noise does. While a
 # gain is held back, that ratio doubles in this many samples.
 _INFORMATIVE, _DOUBLING = 10.0, 400
-# Probing hides dry friction from the model, and a moving robot gets past friction by itself. So if
-# the reference moved in the first share of the samples, and no gain is held back, the level falls
-# with the model's error once that could add only the second share to the cost.
-_MOVING, _TAPER = 0.05, 0.3
+# A robot is at work if its reference moved in this share of the samples.
+_MOVING = 0.05
+# Probing hides dry friction from the model, and a robot at work gets past friction by itself. So
+# its level tapers off once the model's error could add less than this share to the cost.
+_TAPER = 0.3
 # Learning is done when the model's error could add only this share to the cost, at this many
 # reviews in a row. The level then falls to 0 over this many samples.
 _DONE, _CONFIRMATIONS, _FADE = 0.1, 2, 300

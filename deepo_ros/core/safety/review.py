@@ -45,9 +45,10 @@ PROXIMAL_WEIGHTS = (0.5, 2.0, 8.0, 32.0, 128.0, 1e3, 1e4)
 _ANY_SAVING, _WORTHWHILE = 1e-8, 0.01
 # Within this share, the gain in use is as good as the learner's, and nothing is held back.
 _NEAR = 0.05
-# N samples place a slow pole to within the first of these over N. A growth of the second in each
-# sample is slow. Both apply from this many samples on, to a gain that is this many times cheaper.
-_RESOLUTION, _SLOW, _FEWEST_FOR_SLOW, _MUCH = 8.0, 0.01, 300, 10.0
+# N samples, from the fewest on, place a slow pole to within this number over N.
+_RESOLUTION, _FEWEST_FOR_SLOW = 8.0, 300
+# The growth in a sample that counts as slow, and the factor on the cost that counts as much.
+_SLOW, _MUCH = 0.01, 10.0
 # A model's peak sensitivity is good to about this factor.
 _PEAK_ACCURACY = 1.15
 

@@ -19,8 +19,8 @@ _EVERY, _BLOCKS = 8, 96
 _ERRORS_SHARE, _COMMANDS_SHARE = 0.1, 1.0
 # An excursion is motion this many times its level. A law can fail only at twice that.
 _EXCURSION = 4.0
-# A law fails at this many strikes: one for each sample of an excursion at which its cost to go
-# sets a record, or two if it doubles. A push sets records only while it lasts.
+# A law fails at this many strikes. In an excursion, it gets one each time that its cost to go sets
+# a record, and two if that doubles. A push sets records only while it lasts.
 _STRIKES = 20.0
 # The strikes for a sample within this share of the record, as in a limit cycle; and for passing
 # state_max.

@@ -17,12 +17,14 @@ from deepo_ros.core.tracking.extrapolation import Extrapolation
 ROWS = 100
 """The samples in a plan, from the present one on."""
 
-# An offset dies away through three equal lags of this many samples. They are multiplied by the
-# second factor at most, and by the third for an offset that takes under this share of its room.
-_LAG, _SLOWEST, _QUICKEST, _SMALL = 4.0, 16.0, 0.5, 0.1
-# A preview with fewer rows than the first is too short to smooth, and is taken as a stream. One
-# with fewer than the second is extended as a stream is, and a longer one is held.
-_SHORT_PREVIEW, _LONG_PREVIEW = 8, 60
+# An offset dies away through three equal lags of this many samples, times a factor in this range.
+_LAG, _QUICKEST, _SLOWEST = 4.0, 0.5, 16.0
+# The quickest is for an offset that takes less than this share of its room, such as noise.
+_SMALL = 0.1
+# A preview with fewer rows is too short to smooth, so only its first row is used.
+_SHORT_PREVIEW = 8
+# A preview with fewer rows is extrapolated beyond its end. A longer one is held there.
+_LONG_PREVIEW = 60
 # An entry of a preview is rough if a second difference is this share of its largest first one.
 _ROUGH = 0.5
 # A rough preview is smoothed over this many of the samples that have passed, too.
