@@ -45,10 +45,6 @@ PROXIMAL_WEIGHTS = (0.5, 2.0, 8.0, 32.0, 128.0, 1e3, 1e4)
 _ANY_SAVING, _WORTHWHILE = 1e-8, 0.01
 # Within this share, the gain in use is as good as the learner's, and nothing is held back.
 _NEAR = 0.05
-# N samples, from the fewest on, place a slow pole to within this number over N.
-_RESOLUTION, _FEWEST_FOR_SLOW = 8.0, 300
-# The growth in a sample that counts as slow, and the factor on the cost that counts as much.
-_SLOW, _MUCH = 0.01, 10.0
 # A model's peak sensitivity is good to about this factor.
 _PEAK_ACCURACY = 1.15
 
@@ -67,8 +63,7 @@ class Request:
         running_away: the measured cost has grown so much that a rough gain is better than none.
         cost_of: the measure of cost to report, if any.
         steady_command: the user's, as a matrix on [r, 1], if a feedforward is wanted.
-        is_complete: the model grows until its residuals are white, so it may aim the probing.
-        sets_probing: the probing takes its level from reviews.
+        aims_probing, sets_probing: the probing takes its frequency, and its level, from reviews.
     """
 
     model: ArxModel
@@ -84,7 +79,7 @@ class Request:
     running_away: bool = False
     cost_of: Callable[[ClosedLoop], float] | None = None
     steady_command: Array | None = None
-    is_complete: bool = False
+    aims_probing: bool = False
     sets_probing: bool = False
 
 
@@ -152,7 +147,7 @@ class _Review:
         elif is_sound:
             chosen, hold = self._improve(strength, growth)
             finding = replace(finding, hold=hold)
-            if chosen.loop.cost > (1 + _NEAR) * target.cost and r.is_complete:
+            if chosen.loop.cost > (1 + _NEAR) * target.cost and r.aims_probing:
                 finding = replace(finding, doubtful_frequency=most_doubtful_frequency(target))
         elif finding.hold is Hold.NONE:
             finding = replace(finding, hold=Hold.FEW_SAMPLES)
@@ -196,7 +191,7 @@ class _Review:
         r, current, first, target = self._request, self._current, self._first, self._target
         bias = _hidden_bias(r.model, strength)
         margin = min(r.margin * math.sqrt(1 + bias), r.most_margin)
-        radius, first_cost = self._radius(margin), first.loop.cost if first else math.inf
+        first_cost = first.loop.cost if first else math.inf
         # The limit binds learnt gains. One that breaks it yields to any that beats the first.
         must_go = current.gain.is_learnt and not self._is_damped(current)
         to_beat = first_cost if must_go else current.loop.cost
@@ -204,7 +199,7 @@ class _Review:
         def passes(candidate: _Candidate, saving: float) -> bool:
             # A learnt gain looks too good on the data that it was fitted to. Correct for that
             # before comparing it with the first gain.
-            safe = robust_cost(candidate.loop, margin, radius) * (1 + bias / 2) < first_cost
+            safe = robust_cost(candidate.loop, margin) * (1 + bias / 2) < first_cost
             cheaper = safe and candidate.loop.cost < to_beat * (1 - saving)
             return cheaper and self._is_damped(candidate)
 
@@ -223,19 +218,6 @@ class _Review:
         hold = Hold.SENSITIVE if binds else Hold.UNCERTAIN
         is_harmful = growth > 1 or (must_go and not self._is_damped(current, _PEAK_ACCURACY))
         return first if first and is_harmful and first_cost < math.inf else current, hold
-
-    def _radius(self, margin: float) -> float:
-        """Return the circle within which a new gain's poles must stay under the model's error.
-
-        The pole of a slow disturbance is in every loop, and no gain moves it. The data may be too
-        short to show that it is stable, even for the gain in use. A gain that saves much then need
-        not show it either: a mode that slow leaves the watchdog time to act.
-        """
-        r, loop, samples = self._request, self._current.loop, self._request.model.fit.dof
-        saves_much = _MUCH * self._target.loop.cost < loop.cost < math.inf
-        if not (r.is_complete and saves_much and samples > _FEWEST_FOR_SLOW):
-            return 1.0
-        return 1.0 if is_robustly_stable(loop, margin) else 1 + min(_RESOLUTION / samples, _SLOW)
 
     def _is_damped(self, candidate: _Candidate, slack: float = 1.0) -> bool:
         limit = self._request.max_sensitivity

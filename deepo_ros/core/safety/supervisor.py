@@ -124,7 +124,7 @@ class Supervisor:
             running_away=guard.is_running_away,
             cost_of=experience.cost_measure(),
             steady_command=steady if experience.is_complete else None,
-            is_complete=experience.is_complete,
+            aims_probing=experience.is_complete,
             sets_probing=s.is_probing_auto,
         )
 

@@ -43,7 +43,7 @@ def test_a_wider_margin_gives_more_cautious_gains_which_still_beat_the_first():
 
 
 def test_a_margin_that_no_gain_withstands_holds_the_gain_and_aims_the_probing():
-    asked = request(fitted(samples=200), margin=1e4, is_complete=True)
+    asked = request(fitted(samples=200), margin=1e4, aims_probing=True)
     finding = review(asked)
     assert (finding.law.gain, finding.hold) == (asked.gain, Hold.UNCERTAIN)
     assert not finding.arrived and 0 <= finding.doubtful_frequency <= np.pi
