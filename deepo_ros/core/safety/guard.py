@@ -72,13 +72,14 @@ class Guard:
         elif self._clock >= self._term_ends:
             self._proven, self._nominee = self._nominee, law.gain
             self._term_ends = self._clock + _TERM
-        if (is_calm and not escaped) or not is_learnt:
+        wound_up = watchdog.is_wound_up(regulator.cut)
+        if (is_calm and not escaped and not wound_up) or not is_learnt:
             return False
         if not self._has_users and (not self._proven.is_learnt or self._proven == law.gain):
             return False
         if beyond:
             return escaped and watchdog.escape()
-        return watchdog.has_failed(law.loop, history.z, regulator.cut)
+        return wound_up or watchdog.has_failed(law.loop, history.z, regulator.cut)
 
     def go_home(self) -> None:
         """Put the user's law in place of one that has failed."""

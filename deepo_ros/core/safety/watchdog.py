@@ -93,6 +93,13 @@ class Watchdog:
         if blocks % _EVERY == 0:
             self._take_levels(blocks)
 
+    def is_wound_up(self, cut: Array) -> bool:
+        """Tell whether the motion has grown, however slowly, until a command met its limit.
+
+        A gain that feeds back its own commands does that when they go unheard.
+        """
+        return self._strikes > _STRIKES and bool(cut.any())
+
     def escape(self) -> bool:
         """An error has just passed state_max. Tell whether the law has failed."""
         self._strikes += _ESCAPE

@@ -85,3 +85,11 @@ def test_passing_state_max_is_forgiven_once_but_not_again_and_again(loop):
 def test_fast_growth_is_a_runaway(loop):
     loop.run(16, a=2.5, at_home=True)
     assert loop.watchdog.is_running_away
+
+
+def test_motion_that_grows_slowly_until_a_command_meets_its_limit_is_windup(loop):
+    watchdog, cut = loop.watchdog, np.ones(1)
+    assert not watchdog.is_wound_up(cut)
+    for t in range(80):
+        watchdog.measure(np.array([0.0, (-1) ** t * (1.8 + t / 100)]), at_home=False)
+    assert watchdog.is_calm and watchdog.is_wound_up(cut) and not watchdog.is_wound_up(0 * cut)
