@@ -146,8 +146,8 @@ class Adaptation:
                 self._work_on(self._experience.emptied(gain))
             self._probing.advance(regulator, warm)
             self._counts.skipped -= 1
-        elif beyond:
-            self._probing.advance(regulator, False)
+        elif beyond or (s.learning and self._is_stuck()):
+            self._probing.advance(regulator, warm=not beyond)
         self._counts.skipped += 1
         self._counts.gain_changes += guard.law.gain is not gain
 
@@ -218,7 +218,7 @@ class Adaptation:
         outcome = detector.test(experience.fit(), experience.regressors, experience.order)
         if outcome is Outcome.LEARN:
             # Data with no excitation would only wear away what is known.
-            if self._probing.converged:
+            if self._probing.converged or self._is_stuck():
                 return False
             experience.record(self._buffer.row, for_nested)
             if self._shelf and experience.rows > self._shelf.experience.rows:
@@ -231,6 +231,15 @@ class Adaptation:
         elif outcome is Outcome.EARLY_OUTLIER:
             self._work_on(experience.emptied(self.law.gain), detector.kept)
         return outcome is not Outcome.SET_ASIDE
+
+    def _is_stuck(self) -> bool:
+        """Tell whether the probing has decayed so far that friction holds half of the joints."""
+        s, experience = self._settings, self._experience
+        return (
+            (experience.is_complete and self._probing.has_decayed and self.law.is_learnt)
+            and 2 * self._buffer.standing() >= s.input_dim
+            and not experience.fit().has_constant_output(s.state_dim)
+        )
 
     def _step(self) -> None:
         experience, guard, s = self._experience, self._guard, self._settings

@@ -10,6 +10,8 @@ from deepo_ros.core.settings.values import Array
 
 # More lost samples than this are not filled in: the history starts afresh.
 _MOST_FILLED = 4
+# A measurement stands still if this many samples of it are the same.
+_STANDING = 10
 
 
 class LagBuffer:
@@ -40,6 +42,12 @@ class LagBuffer:
         )
         self.depth = self.unbroken = 0
         self._started = True
+
+    def standing(self) -> int:
+        """Count the measurements that have lately not changed at all."""
+        n = self.layout.n
+        past = self.row[self._first : self._first + self.layout.errors].reshape(-1, n)
+        return int((np.abs(past[:_STANDING] - past[0]) < 1e-12).all(axis=0).sum())
 
     def after(self, row: Array, sample: Array) -> Array:
         """Return the row that follows `row` and ends with `sample`."""

@@ -20,11 +20,16 @@ class Probing:
         progress: from 0 to 1, for a level that will end.
     """
 
-    converged, progress = False, math.nan
+    converged, progress, _faded = False, math.nan, 1.0
 
     def __init__(self, settings: Settings, noise: Noise) -> None:
         self._settings, self._noise = settings, noise
         self.restart()
+
+    @property
+    def has_decayed(self) -> bool:
+        """Whether the level is below the one that the user gave."""
+        return self._faded < 1
 
     def draw(self) -> Array:
         """Return the probing for one command."""

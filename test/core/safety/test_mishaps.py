@@ -88,6 +88,19 @@ def test_a_push_does_not_cost_what_was_learnt(reference, samples):
     assert sum(block["rows"] for block in controller.snapshot()["witness"]["blocks"]) > 800
 
 
+def test_joints_that_stick_under_a_decayed_probing_add_no_data_and_the_decay_goes_on():
+    controller, joint = learnt(Joint, at_rest, 600, probing_decay=0.995)
+    joint.sensor_noise, joint.state = [0, 5e-3], np.zeros(2)
+    for _ in range(20):
+        controller.step(joint.sense())
+    before = controller.status()
+    for _ in range(100):
+        controller.step(joint.sense())
+    after = controller.status()
+    assert (after.samples_learnt, after.plant_changes) == (before.samples_learnt, 0)
+    assert after.probing_std == pytest.approx(before.probing_std * 0.995**100)
+
+
 def test_an_integrator_rests_on_a_braked_joint_with_limits_and_no_probing():
     options = {"integral_weight": [0.01, 0], "initial_gain": [-4, -0.8, -0.1], "probing_std": 0}
     joint = Joint()
