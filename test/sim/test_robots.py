@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from deepo_ros import Controller
+from deepo_ros.nodes.controller.parameters import control_part
 from deepo_ros.sim.scenario import CONTROLLER, load_scenario
 from deepo_ros.sim.simulation import Simulation
 from deepo_ros.studies.benchmarks.holding import run_trial
@@ -17,10 +18,9 @@ def test_a_drone_and_a_balancing_robot_are_among_at_least_four():
 @pytest.mark.parametrize("name", robots())
 def test_a_robot_starts_from_a_stable_but_poor_gain_with_no_tuning(name):
     scenario = load_scenario(name)
-    given = scenario.parameters[CONTROLLER]
+    given = control_part(scenario.parameters[CONTROLLER])
     task = {"state_dim", "input_dim", "Q", "R", "seed", "command_min", "command_max"}
-    wiring = {"state.type", "state.fields"}
-    assert set(given) - task - wiring - {"max_sensitivity"} == {
+    assert set(given) - task - {"max_sensitivity"} == {
         "history",
         "initial_gain",
         "probing_std",

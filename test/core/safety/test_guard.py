@@ -29,7 +29,7 @@ def test_the_guard_prevents_the_harm_that_early_data_does():
 
 
 @pytest.mark.parametrize(
-    ("direction", "seeds", "least"), [("gauss_newton", 2, 115 * 2 / 5), ("gradient", 1, 100 / 5)]
+    ("direction", "seeds", "least"), [("gauss_newton", 5, 115), ("gradient", 1, 100 / 5)]
 )
 def test_the_benchmark_plants_are_learnt_without_harm(shared_data, direction, seeds, least):
     plants = read_plants(shared_data / "plants.json")
