@@ -20,8 +20,9 @@ from deepo_ros.nodes.controller.parameters import control_part
 
 HERE = Path(__file__).parent
 # For each release: the version of its checkpoints, their plant, and its sensors' noise.
-WRITTEN = {"cdb494b": (1, CART, 0.0), "1069e7e": (2, Truth.of([[0.95]], [[0.2]]), 0.03)}
-ROBOTS = ("balancer", "car", "drone", "elastic_joint")
+LAG = Truth.of([[0.95]], [[0.2]])
+WRITTEN = {"cdb494b": (1, CART, 0.0), "1069e7e": (2, LAG, 0.03), "d5ce78a": (2, LAG, 0.03)}
+ROBOTS = ("arm", "balancer", "car", "drone", "elastic_joint")
 
 
 def released(pattern):
@@ -65,7 +66,7 @@ def dotted_keys(tree, prefix=""):
 
 
 def test_every_release_has_its_files():
-    assert (len(TEMPLATES), len(SCENARIOS), len(CHECKPOINTS)) == (2 + 2, 3 + 4, 3 + 4)
+    assert (len(TEMPLATES), len(SCENARIOS), len(CHECKPOINTS)) == (2 + 2 + 3, 3 + 4 + 1, 3 + 4 + 4)
 
 
 @pytest.mark.parametrize("path", TEMPLATES)
@@ -76,7 +77,10 @@ def test_a_template_gives_the_command_that_it_states(path):
     written = given["initial_gain"]
     gain = np.array(json.loads(written) if isinstance(written, str) else written, dtype=float)
     x = 1e-3 * np.arange(1, n + 1)
-    assert controller.step(x) == pytest.approx(gain.reshape(m, n) @ x)
+    gain = gain.reshape(m, n) if gain.ndim else gain * np.eye(m, n)
+    captured = x * np.isin(range(n), given.get("capture_reference", []))
+    steady = controller.settings.reference_gain @ captured
+    assert controller.step(x) == pytest.approx(steady + gain @ (x - captured))
 
 
 @pytest.mark.ros
@@ -94,9 +98,8 @@ def test_a_scenario_learns_its_plant(path, capsys):
     assert float(capsys.readouterr().out.rpartition("samples: ")[2].split()[0]) < 0.05
 
 
-@pytest.mark.parametrize("name", ROBOTS)
-def test_a_robots_scenario_runs_with_a_stable_gain_that_is_no_worse(name, capsys):
-    path = HERE / "1069e7e" / "config" / "scenarios" / f"{name}.yaml"
+@pytest.mark.parametrize("path", [each for each in SCENARIOS if each.values[0].stem in ROBOTS])
+def test_a_robots_scenario_runs_with_a_stable_gain_that_is_no_worse(path, capsys):
     assert main(["sim", str(path), "--no-ros", "--samples", "150"]) == 0
     out = capsys.readouterr().out
     initial, learnt = (
@@ -140,6 +143,20 @@ def test_a_checkpoint_opens_whole_learns_on_and_is_resumed_again(parameter_file,
     assert status.cost < np.inf
 
 
+@pytest.mark.parametrize("name", ["converged", "converged_pi"])
+def test_a_checkpoint_that_had_converged_resumes_so_with_its_feedforward(name, tmp_path):
+    parameter_file = HERE / "d5ce78a" / "checkpoints" / f"{name}.yaml"
+    path = unpack(parameter_file, tmp_path)
+    old = json.loads(path.read_text())
+    controller = Controller(**control_part(read_node(parameter_file)[0]) | {"checkpoint": path})
+    assert controller.snapshot()["feedforward_share"] == old["feedforward_share"] > 0.5
+    plant, sense = LAG.plant(0.05, seed=1, delay=1), noisy(0.03, seed=1)
+    for k in range(600):
+        plant.step(controller.step(sense(plant.state), [np.sin(0.03 * k)]))
+        assert controller.terms.probing == [0]
+    assert controller.status().converged and controller.gain.tolist() == old["gain"]
+
+
 @pytest.mark.parametrize("parameter_file", CHECKPOINTS)
 def test_a_checkpoint_can_be_inspected(parameter_file, tmp_path, capsys):
     saved = json.loads(unpack(parameter_file, tmp_path).read_text())
@@ -147,6 +164,6 @@ def test_a_checkpoint_can_be_inspected(parameter_file, tmp_path, capsys):
     report = json.loads(capsys.readouterr().out)
     assert report["learnt"]["gain"] == saved["gain"]
     assert report["learnt"]["stable"]
-    recorded = json.loads((HERE / "1069e7e" / "interface.json").read_text())["inspection"]
+    recorded = json.loads((HERE / "d5ce78a" / "interface.json").read_text())["inspection"]
     wanted = {key for key in recorded if report["initial"] or not key.startswith("initial.")}
     assert wanted <= set(dotted_keys(report))

@@ -26,7 +26,7 @@ HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
 RECORDS = {
     name: json.loads((HERE / name / "interface.json").read_text())
-    for name in ("cdb494b", "1069e7e")
+    for name in ("cdb494b", "1069e7e", "d5ce78a")
 }
 ARRAY, TRIGGER = "std_msgs/msg/Float64MultiArray", "std_srvs/srv/Trigger"
 GRAPH = {
