@@ -9,7 +9,12 @@ from numpy.typing import NDArray
 
 from deepo_ros.core.errors import ParameterError
 from deepo_ros.core.settings import values
-from deepo_ros.core.settings.parameters import CONTROL_PARAMETERS, MAX_LAGS, MAX_STATES
+from deepo_ros.core.settings.parameters import (
+    CONTROL_PARAMETERS,
+    MAX_LAGS,
+    MAX_STATES,
+    read_integral_weight,
+)
 from deepo_ros.core.settings.table import Parameter, read_table
 from deepo_ros.core.settings.values import Array
 from deepo_ros.sim.plant import NOISES
@@ -114,8 +119,14 @@ def _plot_file(value: Any, s: Any) -> str:
     return str(value)
 
 
+def _shared(row: Parameter) -> Parameter:
+    """Return the plant's form of a control parameter. It has no PID to take weights from."""
+    read = read_integral_weight if row.name == "integral_weight" else row.read
+    return replace(row, read=read, live=False)
+
+
 PLANT_PARAMETERS = (
-    *(replace(row, live=False) for row in CONTROL_PARAMETERS if row.name in SHARED),
+    *(_shared(row) for row in CONTROL_PARAMETERS if row.name in SHARED),
     Parameter(
         "C", lambda v, s: _rows(v, s.state_dim), "n x p matrix, with all its entries",
         "The sensors measure Cx, and x has p entries. Unset, they measure x, and p is n.",

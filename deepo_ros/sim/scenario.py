@@ -7,6 +7,8 @@ from typing import Any
 
 from deepo_ros.core.errors import ParameterError
 from deepo_ros.core.settings.parameters import CONTROL_PARAMETERS
+from deepo_ros.core.settings.pid import PID
+from deepo_ros.core.settings.table import read_table
 from deepo_ros.core.settings.values import named
 from deepo_ros.sim.parameter_file import read_sections
 from deepo_ros.sim.parameters import PLANT_PARAMETERS, SHARED, PlantSettings
@@ -17,11 +19,15 @@ CONTROLLER = "deepo_controller"
 
 _PLANT_NAMES = tuple(row.name for row in PLANT_PARAMETERS)
 _CONTROL_NAMES = tuple(row.name for row in CONTROL_PARAMETERS)
+_PID_NAMES = (*SHARED, *PID, "sample_period", "initial_gain")
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """Each node's parameters as they were written, and the plant's as validated settings."""
+    """Each node's parameters as they were written, and the plant's as validated settings.
+
+    A PID is replaced by its `initial_gain` and `integral_weight`.
+    """
 
     name: str
     plant: PlantSettings
@@ -41,6 +47,10 @@ def load_scenario(
     for file in (path, *overlays):
         with named(str(file)):
             sections = read_sections(file, (PLANT, CONTROLLER), namespace)
+        # A later file's law replaces an earlier one's, in whichever form each is written.
+        names = {name for _, given in sections for name in given}
+        replaced = ("initial_gain",) * bool(names & {*PID}) + PID * ("initial_gain" in names)
+        controller = {name: controller[name] for name in controller if name not in replaced}
         for nodes, given in sections:
             if nodes == [PLANT]:
                 plant |= given
@@ -58,6 +68,11 @@ def load_scenario(
         parameters.pop("use_sim_time", None)
     with named(PLANT):
         settings = PlantSettings.read(plant)
+    if controller.keys() & {*PID}:
+        with named(CONTROLLER):
+            controller = _with_pid_as_gain(controller, settings.period)
+        plant["integral_weight"] = controller["integral_weight"]
+        settings = PlantSettings.read(plant)
     return Scenario(path.stem, settings, {PLANT: plant, CONTROLLER: controller})
 
 
@@ -69,6 +84,23 @@ def shipped_scenarios() -> dict[str, Path]:
         if (folder / "config" / "scenarios" / f"{DEFAULT}.yaml").is_file():
             return {path.stem: path for path in sorted(folder.glob("config/scenarios/*.yaml"))}
     return {}
+
+
+def _with_pid_as_gain(given: dict[str, Any], period: float) -> dict[str, Any]:
+    """Resolve a PID here, since the plant needs its weights, and a node in lockstep has no period.
+
+    `period` stands in for a `sample_period` that is unset or 0.
+    """
+    table = [row for row in CONTROL_PARAMETERS if row.name in _PID_NAMES]
+    law = {name: given[name] for name in given if name in _PID_NAMES}
+    if not read_table(table, law | dict.fromkeys(PID))["sample_period"]:
+        law["sample_period"] = period
+    read = read_table(table, law)
+    return {name: given[name] for name in given if name not in PID} | {
+        name: read[name].ravel().tolist()
+        for name in ("initial_gain", "integral_weight")
+        if read[name] is not None
+    }
 
 
 def _find(source: str | Path) -> Path:

@@ -266,3 +266,12 @@ def test_a_programs_own_names_need_no_wiring_but_suit_none(tmp_path, capsys):
     assert "a node would refuse it" in report["notes"][0]
     path = write_parameters(tmp_path / "node.yaml", parameters | {"state": JOINT})
     assert "is of other wiring" in refusal(capsys, path)
+
+
+def test_a_pid_is_assessed_as_the_gain_that_it_stands_for(tmp_path):
+    pid = {"kp": 0.3, "ki": 0.1, "kd": 0.8, "sample_period": 0.1}
+    parameters = learn(tmp_path, "plain", 300, initial_gain=None, **pid)
+    report = report_on(tmp_path, parameters)
+    written_out = {"initial_gain": [-0.3, -0.8, -0.01], "integral_weight": [(0.01 / 0.3) ** 2, 0]}
+    same = report_on(tmp_path, parameters | dict.fromkeys(pid, "none") | written_out)
+    assert report["initial"]["cost"] == pytest.approx(same["initial"]["cost"])

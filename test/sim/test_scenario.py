@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from deepo_ros import DeePOError
+from deepo_ros import Controller, DeePOError
 from deepo_ros.sim.scenario import CONTROLLER, PLANT, load_scenario, shipped_scenarios
 
 LAPLACIAN = shipped_scenarios()["laplacian"].read_text()
@@ -92,3 +92,14 @@ def test_any_edit_gives_a_scenario_or_a_clear_error(tmp_path_factory, start, len
     path.write_bytes((LAPLACIAN[:start] + insert + LAPLACIAN[start + length :]).encode())
     with suppress(DeePOError):
         assert np.isfinite(load_scenario(path).plant.A).all()
+
+
+@pytest.mark.parametrize("written", ["", "sample_period: 0, ", "sample_period: 0.5, "])
+def test_a_pid_replaces_the_scenarios_gain_and_gives_the_plant_its_integrators(overlaid, written):
+    scenario = overlaid(f"{CONTROLLER}: {{ros__parameters: {{{written}kp: 0.2, ki: [0, 0.1, 0]}}}}")
+    period = 0.5 if "0.5" in written else scenario.plant.period
+    # In lockstep the node has no period.
+    settings = Controller(**scenario.parameters[CONTROLLER] | {"sample_period": 0}).settings
+    expected = np.c_[-0.2 * np.eye(3), [0, -0.1 * period, 0]]
+    assert settings.initial_gain == pytest.approx(expected)
+    assert np.array_equal(scenario.plant.integral_weight, settings.integral_weight)

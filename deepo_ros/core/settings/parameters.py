@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from deepo_ros.core.errors import ParameterError
-from deepo_ros.core.settings import values
+from deepo_ros.core.settings import pid, values
 from deepo_ros.core.settings.table import Parameter
 from deepo_ros.core.settings.values import Array
 
@@ -16,6 +16,7 @@ MAX_INPUTS = 100
 MAX_LAGS = 100
 MAX_COLUMNS = 400
 MAX_WINDOW = 100_000
+MAX_PERIOD = 1e6
 DIRECTIONS = ("gradient", "gauss_newton")
 
 
@@ -30,12 +31,14 @@ def gain_columns(settings: Any) -> int:
     return int(errors + commands + np.count_nonzero(s.integral_weight))
 
 
-def _integral_weight(value: Any, s: Any) -> Array:
-    s.integral_weight = weights = values.vector(value, s.state_dim, low=0)
+def read_integral_weight(value: Any, s: Any, otherwise: Array | float = 0.0) -> Array:
+    """Read the weights, and take those that are 0 from `otherwise`."""
+    weights = values.vector(value, s.state_dim, low=0)
+    weights = np.where(weights > 0, weights, otherwise)
     if np.count_nonzero(weights) > s.input_dim:
         raise ParameterError(
             f"{s.input_dim} input(s) cannot hold {np.count_nonzero(weights)} errors at zero; "
-            "give a list that is 0 for the other states"
+            "give a list that is 0 for the other states. A ki above 0 holds its error too"
         )
     return weights
 
@@ -64,6 +67,9 @@ def _history(value: Any, s: Any) -> int | str:
 
 
 def _initial_gain(value: Any, s: Any) -> Array:
+    if pid.has_pid(s):
+        given = ", ".join(name for name in pid.PID if getattr(s, name) is not None)
+        raise ParameterError(f"cannot go with {given}, since a PID takes its place; give only one")
     m, n, columns = s.input_dim, s.state_dim, gain_columns(s)
     entries = values.numbers(value)
     if s.history == "auto":
@@ -81,7 +87,11 @@ def _initial_gain(value: Any, s: Any) -> Array:
         wider = f"; {m} x {columns}, with every column, is accepted too" if columns > n else ""
         if s.history == "auto":
             wider += f"; each sample of history adds {n + m} columns, up to {MAX_COLUMNS}"
-        raise ParameterError(f"{error}{wider}") from None
+        raise ParameterError(
+            f"{error}{wider}. The last columns are those of the integrators, one for each "
+            f"integral_weight above 0 ({np.count_nonzero(s.integral_weight)} here), and they act "
+            "on sums over samples, not seconds. For a PID, give kp, ki and kd instead"
+        ) from None
 
 
 def _step_size(value: Any, _: Any) -> float | str:
@@ -161,9 +171,33 @@ CONTROL_PARAMETERS = (
         default=1.0, live=True,
     ),
     Parameter(
-        "integral_weight", _integral_weight, "per state, at least 0; at most m above 0",
-        "A positive weight adds an integrator: the sum of that error over the samples. The "
-        "weights may change live, but not which of them are 0.", default=0.0, live=True,
+        "sample_period", lambda v, s: values.number(v, low=0, high=MAX_PERIOD),
+        "seconds, at least 0",
+        "The period of the loop, which ki needs. The node downsamples a faster source to it, and "
+        "does not learn from transitions much longer or shorter. Unset, the node measures it. At "
+        "0 it answers and learns from samples at any pace, for a lockstep simulation.",
+    ),
+    Parameter(
+        "kp", pid.read_kp, "per input, at least 0",
+        "The proportional gain of a PID to start from, in place of initial_gain. Input j acts on "
+        "the reference less state j.",
+    ),
+    Parameter(
+        "ki", pid.read_ki, "per input, at least 0",
+        "That PID's integral gain, per second. A gain above 0 adds an integrator to state j.",
+    ),
+    Parameter(
+        "kd", pid.read_kd, "per input, at least 0",
+        "That PID's derivative gain, in seconds. Input j acts on the error of state m + j, which "
+        "must be the rate of state j.",
+    ),
+    Parameter(
+        "integral_weight", lambda v, s: read_integral_weight(v, s, pid.integral_weight(s)),
+        "per state, at least 0; at most m above 0",
+        "A positive weight adds an integrator: the sum of that error over the samples. Where ki "
+        "is above 0, a weight of 0 stands for Q (sample_period ki / kp)², which keeps the PID's "
+        "integral time. The weights may change live, but integrators cannot be added or removed.",
+        default=0.0, live=True,
     ),
     Parameter(
         "input_delay", lambda v, s: values.integer(v, high=MAX_LAGS),
@@ -179,8 +213,9 @@ CONTROL_PARAMETERS = (
     Parameter(
         "initial_gain", _initial_gain,
         "m x n matrix, or one with all the gain's columns; with history: auto, of any history",
-        "A stabilising gain to start from, for u = Kx. Without one, the warm-up probes in "
-        "open loop and the first gain is solved from that data.",
+        "A stabilising gain to start from, for u = Kx. Without one or a PID, the warm-up probes "
+        "in open loop and the first gain is solved from that data.",
+        derive=lambda s: pid.gain(s, gain_columns(s)) if pid.has_pid(s) else None,
     ),
     Parameter(
         "warmup_samples", lambda v, s: values.integer(v), "integer, at least 0",

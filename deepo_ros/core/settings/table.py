@@ -16,7 +16,7 @@ class Parameter:
 
     `read(value, earlier)` validates a value; `earlier` has the rows above it as attributes.
     A default of None means that the parameter may stay unset. `live` ones may change while
-    the controller runs.
+    the controller runs. `derive(earlier)` gives the value of a row that stays unset.
     """
 
     name: str
@@ -26,6 +26,7 @@ class Parameter:
     default: Any = None
     required: bool = False
     live: bool = False
+    derive: Callable[[Any], Any] = lambda _: None
 
 
 def read_table(table: Sequence[Parameter], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -40,7 +41,8 @@ def read_table(table: Sequence[Parameter], given: Mapping[str, Any]) -> dict[str
         if _is_unset(value):
             value = row.default
         with named(row.name):
-            setattr(result, row.name, None if value is None else row.read(value, result))
+            value = row.derive(result) if value is None else row.read(value, result)
+        setattr(result, row.name, value)
     return vars(result)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from deepo_ros.core.errors import ParameterError
+from deepo_ros.core.settings import pid
 from deepo_ros.core.settings.parameters import CONTROL_PARAMETERS
 from deepo_ros.core.settings.table import read_table
 from deepo_ros.core.settings.values import Array
@@ -16,13 +17,20 @@ from deepo_ros.core.settings.values import Array
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """The rows of CONTROL_PARAMETERS, as arrays of the right shapes that need no more checks."""
+    """The rows of CONTROL_PARAMETERS, as arrays of the right shapes that need no more checks.
+
+    A PID is already part of `initial_gain` and `integral_weight`.
+    """
 
     state_dim: int
     input_dim: int
     probing_std: Array | str
     Q: Array
     R: Array
+    sample_period: float | None
+    kp: Array | None
+    ki: Array | None
+    kd: Array | None
     integral_weight: Array
     input_delay: int
     history: int | str
@@ -121,6 +129,11 @@ class Settings:
         for row in CONTROL_PARAMETERS:
             if row.name in changes and not row.live:
                 raise ParameterError(f"{row.name}: read-only; it is set at start")
+        if pid.has_pid(self):
+            # What came from the PID is derived again, so that its weights follow a new Q.
+            derived = self.integral_weight == pid.integral_weight(self)
+            present["integral_weight"] = np.where(derived, 0.0, self.integral_weight)
+            present["initial_gain"] = None
         result = self.read({**present, **changes})
         if not np.array_equal(result.integral_weight > 0, self.integral_weight > 0):
             raise ParameterError(

@@ -52,12 +52,6 @@ NODE_PARAMETERS = (
         live=True,
     ),
     Parameter(
-        "sample_period", _seconds, "seconds, at least 0",
-        "The period of the loop. A faster source is downsampled to it, and transitions much "
-        "longer or shorter are not learnt from. Unset, it is measured. 0 answers and learns from "
-        "samples at any pace, for a lockstep simulation.",
-    ),
-    Parameter(
         "state_timeout", _state_timeout, "seconds: 0, or above sample_period",
         "The safe command goes out when a source has had no usable message for this long, by "
         "the wall clock. 0 turns this off.", default=0.5, live=True,
