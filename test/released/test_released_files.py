@@ -78,7 +78,7 @@ def test_a_template_gives_the_command_that_it_states(path):
     gain = np.array(json.loads(written) if isinstance(written, str) else written, dtype=float)
     x = 1e-3 * np.arange(1, n + 1)
     gain = gain.reshape(m, n) if gain.ndim else gain * np.eye(m, n)
-    captured = x * np.isin(range(n), given.get("capture_reference", []))
+    captured = x * np.isin(range(n), controller.settings.capture_reference or ())
     steady = controller.settings.reference_gain @ captured
     assert controller.step(x) == pytest.approx(steady + gain @ (x - captured))
 
