@@ -92,6 +92,25 @@ def test_a_stamp_in_the_future_delays_the_points():
     assert arm.run(160)[[48, 99, 159], 0] == pytest.approx([0, 0.5, 1])
 
 
+@pytest.mark.parametrize("ahead", [0.3, 5, 59])
+def test_the_old_path_goes_on_until_the_stamp(ahead):
+    arm, undisturbed = Arm(), Arm()
+    for each in (arm, undisturbed):
+        each.send(trajectory(["a"], (2, [1], [0])))
+        each.run(100)
+    arm.send(stamped(trajectory(["a"], (1, [1.2], [0])), arm.now + ahead))
+    before = round(ahead / PERIOD) - 1
+    assert arm.run(before) == pytest.approx(undisturbed.run(before))
+    after = arm.run(110)[:, 0]
+    assert (after.max(), after[-1]) == pytest.approx((1.2, 1.2))
+
+
+@pytest.mark.parametrize("stamp", [START + 61, 1.7e9])
+def test_a_stamp_of_another_clock_is_refused(stamp):
+    with pytest.raises(SampleError, match="s ahead; the limit is 60 s.*use_sim_time"):
+        Arm().send(stamped(trajectory(["a"], (1, [0])), stamp))
+
+
 @pytest.mark.parametrize("ahead", [0, 0.01, 0.02])
 def test_a_stream_of_single_points_is_followed(ahead):
     arm = Arm()

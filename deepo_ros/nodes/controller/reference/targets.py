@@ -1,10 +1,12 @@
 """The reference and the feedforward for each sample, from all that sets them. Needs no ROS."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from deepo_ros.core.errors import SampleError
 from deepo_ros.core.settings.values import Array
 from deepo_ros.nodes.controller.feeds import Feed
 from deepo_ros.nodes.controller.reference.stream import Stream, checked
@@ -28,11 +30,12 @@ class Targets:
         self._references = [self._streams[f.name] for f in feeds if not f.is_feedforward]
         self._feedforwards = [self._streams[f.name] for f in feeds if f.is_feedforward]
         self._trajectory: Trajectory | None = None
-        self._coming: Waypoints | None = None
+        self._coming: deque[Waypoints] = deque(maxlen=1000)
 
     def set(self, set_point: Array) -> None:
         """Take a new set point, which ends a trajectory."""
-        self.set_point, self._trajectory, self._coming = set_point, None, None
+        self.set_point, self._trajectory = set_point, None
+        self._coming.clear()
 
     def capture(self, state: Sequence[float], indices: Sequence[int]) -> None:
         """Take some entries of the set point from a state, or raise SampleError."""
@@ -46,12 +49,14 @@ class Targets:
             self._move(stream.entries[stream.held], stream.values[stream.held])
 
     def follow(self, waypoints: Waypoints) -> None:
-        """Start a trajectory at the coming sample, in place of any other."""
-        self._coming = waypoints
+        """Start a trajectory at its stamp or the coming sample, in place of any other."""
+        while self._coming and (self._coming[-1].start or 0) >= (waypoints.start or 0):
+            self._coming.pop()
+        self._coming.append(waypoints)
 
     def stop(self) -> None:
         """Control is interrupted: stay at the reference's position, at rest."""
-        self._coming = None
+        self._coming.clear()
         self.restart()
 
     def restart(self) -> None:
@@ -66,9 +71,8 @@ class Targets:
         It is `set_point` itself if nothing lies over that. `now` is the node's time, `elapsed`
         the time since the last sample and `period` the usual one, each 0 if it is not known.
         """
-        if self._coming:
-            elapsed = self._start(self._coming, now, elapsed, period)
-            self._coming = None
+        while self._coming and (self._coming[0].start or 0) <= now:
+            elapsed = self._start(self._coming.popleft(), now, elapsed, period)
         reference = self.set_point
         if self._references:
             reference = reference.copy()
@@ -96,8 +100,10 @@ class Targets:
         # It starts from the last sample, so that a stream of short trajectories moves.
         lead = min(elapsed, period)
         delay = 0.0 if waypoints.start is None else waypoints.start - (now - lead)
-        if delay + waypoints.times[-1] < -period:
-            self._warn("Dropped a trajectory: by its stamp, it ended before the next state came")
+        try:
+            waypoints.require_timely(now, grace=lead + period)
+        except SampleError as error:
+            self._warn(f"Dropped a trajectory when the next state came: {error}")
             return elapsed
         self._trajectory = Trajectory(waypoints, delay, self.set_point, self._trajectory)
         return lead

@@ -15,6 +15,8 @@ from deepo_ros.messages.fields import stamp_of
 from deepo_ros.nodes.controller.quantities import Joint
 
 MOST_POINTS = 10_000
+LONGEST_WAIT = 60.0
+"""A stamp that is more seconds ahead than this is taken to be another clock's."""
 LARGEST = 1e30
 """No value of a reference or a feedforward may be larger, so that none can overflow a step."""
 
@@ -44,12 +46,24 @@ class Waypoints:
         times = _times(message.points)
         points = np.stack([_values(message.points, name, len(joints)) for name in _ARRAYS], 1)
         start = stamp_of(message) / 1e9 or None
-        if start is not None and start + times[-1] < now:
-            raise SampleError(
-                f"it ended {now - start - times[-1]:.3g} s ago. A stamp of 0 starts it at once; "
-                "with a simulator's stamps, set use_sim_time"
-            )
-        return cls(joints, start, times, points)
+        waypoints = cls(joints, start, times, points)
+        waypoints.require_timely(now)
+        return waypoints
+
+    def require_timely(self, now: float, grace: float = 0.0) -> None:
+        """Raise SampleError if the stamp is far ahead, or the end is more than `grace` ago."""
+        if self.start is None:
+            return
+        if self.start > now + LONGEST_WAIT:
+            fault = f"its stamp is {self.start - now:.3g} s ahead; the limit is {LONGEST_WAIT:g} s"
+        elif (end := self.start + self.times[-1]) < now - grace:
+            fault = f"it ended {now - end:.3g} s ago"
+        else:
+            return
+        raise SampleError(
+            f"{fault}. A stamp of 0 starts it at once. Any other must be by the node's clock: "
+            "give the sender and the node the same use_sim_time"
+        )
 
 
 def require_short(serialised: bytes) -> None:
