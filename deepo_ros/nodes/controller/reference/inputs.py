@@ -81,12 +81,18 @@ class ReferenceInputs:
         return checked(message.data)
 
     def _on_trajectories(self, batch: Batch) -> None:
+        # Those that come before one with no stamp would never run, so they are not unpacked.
+        accepted: list[Waypoints] = []
         for serialised, _ in reversed(batch):
             try:
-                self._targets.follow(self._waypoints(serialised))
-                return
+                accepted.append(self._waypoints(serialised))
             except SampleError as error:
-                self._notices.warn(f"Refused a trajectory on ~/joint_trajectory: {error}")
+                outcome = ". The one under way goes on" if self._targets.is_following else ""
+                self._notices.warn(f"Refused a trajectory on ~/joint_trajectory: {error}{outcome}")
+            if accepted and accepted[-1].start is None:
+                break
+        for waypoints in reversed(accepted):
+            self._targets.follow(waypoints)
 
     def _waypoints(self, serialised: bytes) -> Waypoints:
         if obstacle := self._obstacle():

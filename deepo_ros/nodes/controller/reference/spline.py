@@ -1,6 +1,10 @@
-"""Polynomials through timed points, of the degrees that joint_trajectory_controller uses."""
+"""Piecewise polynomials, of the degrees that joint_trajectory_controller uses."""
+
+import math
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from deepo_ros.core.settings.values import Array
 
@@ -19,40 +23,74 @@ _QUINTIC = np.array(
 )
 _BASES = np.array([_LINEAR, _CUBIC, _QUINTIC])
 _POWERS = np.arange(6)
+# Entry (i, j) of the matrix that moves a polynomial's origin by t is C(j, i) t^(j - i).
+_BINOMIALS = np.array([[math.comb(j, i) for j in _POWERS] for i in _POWERS], dtype=float)
+_EXPONENTS = np.maximum(_POWERS - _POWERS[:, None], 0)
+_DERIVATIVE = np.diag(_POWERS[1:].astype(float), 1)
 
 
 class Spline:
-    """Joins points by lines, by cubics where both have velocities, by quintics with accelerations.
-
-    It rests at the last point from then on.
+    """A path of some joints, from its first time on. It rests from its last time, `end`.
 
     Args:
-        times: of the points, rising.
-        points: of shape (points, 3, joints), with positions, velocities and accelerations. What a
-            point does not give is nan.
+        times: at which the segments begin, rising.
+        coefficients: of shape (segments, 6, joints), for the powers of the time within a segment.
     """
 
-    def __init__(self, times: Array, points: Array) -> None:
-        self._times, self.end = times, float(times[-1])
-        self._lengths = np.append(np.diff(times), np.inf)
-        given = ~np.isnan(points[:, 1:, 0])
-        shared = given[:-1] & given[1:]
+    def __init__(self, times: Array, coefficients: Array) -> None:
+        self._times, self._coefficients, self.end = times, coefficients, float(times[-1])
+        velocity = _DERIVATIVE @ coefficients
+        self._stacked = np.concatenate([coefficients, velocity, _DERIVATIVE @ velocity], axis=2)
+
+    @classmethod
+    def through(cls, times: Array, points: Array) -> "Spline":
+        """Join points by lines, cubics or quintics, as far as both ends give derivatives.
+
+        `points` has the shape (points, 3, joints): positions, velocities and accelerations. What a
+        point does not give is nan.
+        """
+        missing = np.isnan(points)
+        shared = ~(missing[:-1, 1:, 0] | missing[1:, 1:, 0])
         basis = _BASES[shared[:, 0] * (1 + shared[:, 1])]
-        p, v, a = np.nan_to_num(points).transpose(1, 0, 2)
-        T = self._lengths[:-1, None]
-        ends = [np.diff(p, axis=0), v[:-1] * T, v[1:] * T, a[:-1] * T**2, a[1:] * T**2]
-        position = np.zeros((len(times), 6, p.shape[1]))
-        position[:, 0], position[:-1, 1:] = p, basis @ np.stack(ends, axis=1)
-        velocity = self._derivative(position)
-        self._coefficients = np.concatenate([position, velocity, self._derivative(velocity)], 2)
+        p, v, a = np.where(missing, 0.0, points).transpose(1, 0, 2)
+        # Far from time 0, rounding can make two times equal.
+        T = np.maximum(times[1:] - times[:-1], 1e-12)[:, None]
+        ends = np.stack([p[1:] - p[:-1], v[:-1] * T, v[1:] * T, a[:-1] * T**2, a[1:] * T**2], 1)
+        coefficients = np.zeros((len(times), len(_POWERS), p.shape[1]))
+        coefficients[:, 0], coefficients[:-1, 1:] = p, basis @ ends / (T ** _POWERS[1:])[..., None]
+        return cls(times, coefficients)
 
     def at(self, times: Array) -> Array:
-        """Return a row for each time from the first on: positions, velocities, accelerations."""
-        segments = self._times.searchsorted(times, side="right") - 1
-        shares = (times - self._times[segments]) / self._lengths[segments]
-        powers = np.vander(shares, len(_POWERS), increasing=True)
-        return (powers[:, None] @ self._coefficients[segments])[:, 0]
+        """Return a row for each time: positions, velocities, accelerations."""
+        segments, powers = self._locate(times)
+        return (powers[:, None] @ self._stacked[segments])[:, 0]
 
-    def _derivative(self, coefficients: Array) -> Array:
-        scaled = coefficients * _POWERS[:, None] / self._lengths[:, None, None]
-        return np.roll(scaled, -1, axis=1)
+    def point(self, time: float) -> Array:
+        """Return the path at one time, as `through` takes a point."""
+        return self.at(np.array([time])).reshape(3, -1)
+
+    def widened(self, positions: Array) -> "Spline":
+        """Return this path with more joints, which rest at `positions`."""
+        more = np.zeros((*self._coefficients.shape[:2], len(positions)))
+        more[:, 0] = positions
+        return Spline(self._times, np.concatenate([self._coefficients, more], axis=2))
+
+    def spliced(self, other: "Spline", columns: Sequence[int], since: float) -> "Spline":
+        """Return this path from `since` on, but with `columns` following `other` from its start."""
+        start, own = other._times[0], self._times[self._times > since]
+        if len(columns) == self._coefficients.shape[2]:
+            own = own[own < start]
+        times = np.unique(np.concatenate(([since], own, other._times)))
+        coefficients, first = self._expanded(times), times.searchsorted(start)
+        coefficients[first:, :, columns] = other._expanded(times[first:])
+        return Spline(times, coefficients)
+
+    def _locate(self, times: Array) -> tuple[NDArray[np.intp], Array]:
+        """Return each time's segment, and the powers of the time within it."""
+        segments = self._times.searchsorted(times, side="right") - 1
+        return segments, np.vander(times - self._times[segments], len(_POWERS), increasing=True)
+
+    def _expanded(self, times: Array) -> Array:
+        """Return the coefficients of the same path for segments that begin at `times`."""
+        segments, powers = self._locate(times)
+        return (_BINOMIALS * powers[:, _EXPONENTS]) @ self._coefficients[segments]

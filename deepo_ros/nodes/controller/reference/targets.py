@@ -1,7 +1,9 @@
 """The reference and the feedforward for each sample, from all that sets them. Needs no ROS."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,25 @@ from deepo_ros.nodes.controller.reference.stream import Stream, checked
 from deepo_ros.nodes.controller.reference.trajectory import Trajectory
 from deepo_ros.nodes.controller.reference.waypoints import Waypoints
 
+_MOST_WAITING = 32
+
+
+@dataclass
+class Run:
+    """What has become of one trajectory. Times are those of `Targets.time`.
+
+    Attributes:
+        start, arrival: when it begins and reaches its last point; inf until a sample has come.
+        interruption: why it is no longer followed, if it is not.
+        is_stale: that is because of its stamp.
+    """
+
+    waypoints: Waypoints
+    start: float = math.inf
+    arrival: float = math.inf
+    interruption: str = ""
+    is_stale: bool = False
+
 
 class Targets:
     """A set point, with a trajectory and the streams laid over their entries of it.
@@ -20,6 +41,7 @@ class Targets:
     Attributes:
         set_point: the reference once all else has stopped. A trajectory and a stream of positions
             carry it along. It is another array whenever it changes.
+        time: of the last sample, as the sum of the intervals between samples, in seconds.
     """
 
     def __init__(
@@ -30,12 +52,20 @@ class Targets:
         self._references = [self._streams[f.name] for f in feeds if not f.is_feedforward]
         self._feedforwards = [self._streams[f.name] for f in feeds if f.is_feedforward]
         self._trajectory: Trajectory | None = None
-        self._coming: deque[Waypoints] = deque(maxlen=1000)
+        self._coming: deque[Run] = deque(maxlen=_MOST_WAITING)
+        self._newest: Run | None = None
+        self.time, self._followed_at = 0.0, -math.inf
+
+    @property
+    def is_following(self) -> bool:
+        """Whether a trajectory is under way."""
+        return self._trajectory is not None
 
     def set(self, set_point: Array) -> None:
         """Take a new set point, which ends a trajectory."""
         self.set_point, self._trajectory = set_point, None
         self._coming.clear()
+        self._interrupt("a new reference replaced it")
 
     def capture(self, state: Sequence[float], indices: Sequence[int]) -> None:
         """Take some entries of the set point from a state, or raise SampleError."""
@@ -48,20 +78,25 @@ class Targets:
         if stream in self._references:
             self._move(stream.entries[stream.held], stream.values[stream.held])
 
-    def follow(self, waypoints: Waypoints) -> None:
-        """Start a trajectory at its stamp or the coming sample, in place of any other."""
-        while self._coming and (self._coming[-1].start or 0) >= (waypoints.start or 0):
-            self._coming.pop()
-        self._coming.append(waypoints)
+    def follow(self, waypoints: Waypoints) -> Run:
+        """Go on along a trajectory from its stamp, or from the coming sample if it has none."""
+        self._interrupt("another trajectory replaced it")
+        if waypoints.start is None:
+            self._coming.clear()
+        self._newest = Run(waypoints)
+        self._coming.append(self._newest)
+        return self._newest
 
-    def stop(self) -> None:
+    def stop(self, reason: str = "control was interrupted") -> None:
         """Control is interrupted: stay at the reference's position, at rest."""
         self._coming.clear()
-        self.restart()
+        self.restart(reason)
 
-    def restart(self) -> None:
+    def restart(self, reason: str = "time went back") -> None:
         """The past is another run's: end the trajectory that is under way, and any fade."""
-        self._trajectory = None
+        self._trajectory, self._followed_at = None, -math.inf
+        if not self._coming:
+            self._interrupt(reason)
         for stream in self._streams.values():
             stream.restart()
 
@@ -71,18 +106,18 @@ class Targets:
         It is `set_point` itself if nothing lies over that. `now` is the node's time, `elapsed`
         the time since the last sample and `period` the usual one, each 0 if it is not known.
         """
-        while self._coming and (self._coming[0].start or 0) <= now:
-            elapsed = self._start(self._coming.popleft(), now, elapsed, period)
+        self.time += elapsed
+        while self._coming:
+            self._start(self._coming.popleft(), now, min(elapsed, period), period)
         reference = self.set_point
         if self._references:
             reference = reference.copy()
             for stream in self._references:
                 reference[stream.entries] = stream.over(reference[stream.entries], now)
         if trajectory := self._trajectory:
-            trajectory.time += elapsed
-            reference = trajectory.rows(reference, period)
+            reference = trajectory.rows(reference, self.time, period)
             self.set_point = trajectory.at_rest(self.set_point, reference[0])
-            if trajectory.is_over:
+            if self.time >= trajectory.end:
                 self._trajectory = None
         return reference
 
@@ -95,18 +130,28 @@ class Targets:
             total[stream.entries] += stream.over(stream.values * stream.held, now)
         return total
 
-    def _start(self, waypoints: Waypoints, now: float, elapsed: float, period: float) -> float:
-        """Start a trajectory, and return how far the one that is then under way must advance."""
-        # It starts from the last sample, so that a stream of short trajectories moves.
-        lead = min(elapsed, period)
-        delay = 0.0 if waypoints.start is None else waypoints.start - (now - lead)
+    def _start(self, run: Run, now: float, lead: float, period: float) -> None:
+        # It starts from the last sample, `lead` ago, so that a stream of short trajectories moves.
+        waypoints, time = run.waypoints, self.time - lead
+        if not waypoints.joints:
+            if self._trajectory:
+                self._trajectory.stop(time)
+            return
         try:
             waypoints.require_timely(now, grace=lead + period)
         except SampleError as error:
+            run.interruption, run.is_stale = str(error), True
             self._warn(f"Dropped a trajectory when the next state came: {error}")
-            return elapsed
-        self._trajectory = Trajectory(waypoints, delay, self.set_point, self._trajectory)
-        return lead
+            return
+        delay = 0.0 if waypoints.start is None else waypoints.start - (now - lead)
+        interval, self._followed_at = max(self.time - self._followed_at, period), self.time
+        self._trajectory = self._trajectory or Trajectory(time)
+        run.start = time + delay
+        run.arrival = self._trajectory.follow(waypoints, self.set_point, time, delay, interval)
+
+    def _interrupt(self, reason: str) -> None:
+        if self._newest:
+            self._newest.interruption, self._newest = self._newest.interruption or reason, None
 
     def _move(self, entries: Any, values: Array) -> None:
         self.set_point = self.set_point.copy()

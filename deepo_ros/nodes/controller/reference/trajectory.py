@@ -1,99 +1,112 @@
-"""A trajectory under way, from where the reference was when it began. Needs no ROS."""
+"""The path of the joints that follow trajectories, as each new one changes it. Needs no ROS."""
 
 import math
 
 import numpy as np
 
 from deepo_ros.core.settings.values import Array
+from deepo_ros.nodes.controller.quantities import Joint
+from deepo_ros.nodes.controller.reference.joining import braked, joined, settled
 from deepo_ros.nodes.controller.reference.spline import Spline
 from deepo_ros.nodes.controller.reference.waypoints import Waypoints
 
 PREVIEW_ROWS = 100
 
-_SHORTEST_BLEND = 0.5
-_INSTANT = 1e-6
+# Trajectories that come within this time of each other are a stream. It has ended when this many
+# of its intervals pass without one.
+_LONGEST_INTERVAL, _OVERDUE = 0.5, 2.5
+_SHORTEST_COAST, _LONGEST_COAST = 0.01, 0.1
+# A last velocity below this share of the highest is a planner's rounding.
+_AT_REST = 0.1
+_ROUNDING = 1e-8
 _STEPS = np.arange(PREVIEW_ROWS)
 
 
 class Trajectory:
-    """Gives the reference of some joints at `time`, which counts from 0, and after it.
+    """Gives the reference of some joints from `time` on. All times are the samples', in seconds."""
 
-    Args:
-        waypoints: where to go.
-        delay: the time from which theirs count; negative if they are late.
-        reference: of the whole state, at time 0.
-        previous: the trajectory that this replaces, whose velocities and accelerations go on.
-    """
-
-    def __init__(
-        self, waypoints: Waypoints, delay: float, reference: Array, previous: "Trajectory | None"
-    ) -> None:
-        self.time = 0.0
-        joints = waypoints.joints
-        self._positions = [joint.position for joint in joints]
-        measured = {k: each.velocity for k, each in enumerate(joints) if each.velocity is not None}
-        self._velocities = list(measured.values())
-        self._entries = np.array(self._positions + self._velocities)
-        self._columns = np.array([*range(len(joints)), *(len(joints) + k for k in measured)])
-
-        start = np.zeros((3, len(joints)))
-        start[0] = reference[self._positions]
-        if previous:
-            previous._hand_over(self._positions, start)
-        times, points = waypoints.times + delay, waypoints.points.copy()
-        # A joint that turns fully takes the short way to the first point.
-        turns = np.round((start[0] - points[0, 0]) / math.tau) * [each.wraps for each in joints]
-        points[:, 0] += math.tau * turns
-
-        self._blend: Spline | None = None
-        if times[0] > _INSTANT:
-            self._spline = Spline(np.r_[0.0, times], np.concatenate([start[None], points]))
-        else:
-            times[0] = min(times[0], 0.0)
-            self._spline = Spline(times, points)
-            self._blend = self._blend_from(start[0], times[times > _INSTANT])
+    def __init__(self, time: float) -> None:
+        self._joints: list[Joint] = []
+        self._path = Spline(np.array([time]), np.zeros((1, 6, 0)))
+        self._arrival = time
+        # Until this time, more is expected to follow the last point.
+        self._open_until = -math.inf
 
     @property
-    def is_over(self) -> bool:
-        return self.time >= self._spline.end
+    def end(self) -> float:
+        """The time from which the joints rest."""
+        return self._path.end
 
-    def rows(self, reference: Array, period: float) -> Array:
-        """Return `reference` with the joints filled in, now and at each `period` that follows.
+    def follow(
+        self, waypoints: Waypoints, reference: Array, time: float, delay: float, interval: float
+    ) -> float:
+        """Leave the present path for `waypoints`, and return the time of their last point.
 
-        A period of 0 is not known yet, and gives one row.
+        Args:
+            reference: of the whole state at `time`, for joints that have had no path so far.
+            delay: from `time` to that from which the waypoints' count; negative if they are late.
+            interval: since the trajectory before this one came.
         """
-        times = self.time + period * (_STEPS if period else _STEPS[:1])
-        rows = np.tile(reference, (len(times), 1))
-        rows[:, self._entries] = self._at(times)[:, self._columns]
+        self._include(waypoints.joints, reference)
+        start = time + max(delay, 0.0)
+        columns = [self._joints.index(joint) for joint in waypoints.joints]
+        times, points = joined(self._path.point(start)[:, columns], waypoints, max(-delay, 0.0))
+        self._arrival, coast, self._open_until = start + times[-1], _SHORTEST_COAST, -math.inf
+        if interval <= _LONGEST_INTERVAL:
+            self._open_until = time + _OVERDUE * interval
+            coast = min(coast + max(interval - times[-1], 0.0), _LONGEST_COAST)
+            # A sample that falls on the last point still has the velocity that led there.
+            times[1:] += _ROUNDING
+        speeds = np.abs(np.nan_to_num(points[:, 1]))
+        if speeds[-1].max() > _AT_REST * max(speeds.max(), _mean_speed(times, points)):
+            self._open_until = max(self._open_until, self._arrival + coast)
+        times, points = settled(times, points, coast)
+        if len(columns) < len(self._joints):
+            self._brake(time, start)
+        self._path = self._path.spliced(Spline.through(start + times, points), columns, time)
+        return self._arrival
+
+    def stop(self, time: float) -> None:
+        """Brake along the path, and stay there."""
+        self._brake(time, time)
+        self._open_until = -math.inf
+
+    def rows(self, reference: Array, time: float, period: float) -> Array:
+        """Return `reference` with the joints filled in, at `time` and at each `period` after it.
+
+        A stream's last point is no promise to stop there, so while more is expected the rows end
+        with it. A period of 0 is not known yet, and gives one row.
+        """
+        count = PREVIEW_ROWS if period else 1
+        if period and time < self._open_until:
+            count = min(count, 1 + int(max(self._arrival - time + _ROUNDING, 0.0) / period))
+        rows = np.empty((count, len(reference)))
+        rows[:] = reference
+        rows[:, self._entries] = self._path.at(time + period * _STEPS[:count])[:, self._columns]
         return rows
 
     def at_rest(self, reference: Array, row: Array) -> Array:
         """Return `reference` with the joints stopped at their positions in `row`."""
         stopped = reference.copy()
-        stopped[self._positions], stopped[self._velocities] = row[self._positions], 0.0
+        stopped[self._entries] = np.where(self._is_position, row[self._entries], 0.0)
         return stopped
 
-    def _at(self, times: Array) -> Array:
-        values = self._spline.at(times)
-        if self._blend and self.time < self._blend.end:
-            values += self._blend.at(times)
-        return values
+    def _brake(self, time: float, start: float) -> None:
+        everything = list(range(len(self._joints)))
+        self._path = self._path.spliced(braked(self._path, start), everything, time)
 
-    def _hand_over(self, positions: list[int], start: Array) -> None:
-        """Put the present velocities and accelerations of the joints at `positions` in `start`."""
-        now = self._at(np.array([self.time])).reshape(3, -1)
-        for column, position in enumerate(positions):
-            if position in self._positions:
-                start[1:, column] = now[1:, self._positions.index(position)]
+    def _include(self, joints: tuple[Joint, ...], reference: Array) -> None:
+        new = [joint for joint in joints if joint not in self._joints]
+        if not new:
+            return
+        self._path = self._path.widened(reference[[joint.position for joint in new]])
+        self._joints += new
+        # The entries of the state that the joints fill, and their columns in a row of the path.
+        places = [joint.position for joint in self._joints] + [j.velocity for j in self._joints]
+        self._columns = np.array([k for k, entry in enumerate(places) if entry is not None])
+        self._entries = np.array([entry for entry in places if entry is not None])
+        self._is_position = self._columns < len(self._joints)
 
-    def _blend_from(self, positions: Array, coming: Array) -> Spline | None:
-        """Return an offset that fades, for points that have begun somewhere else than `positions`.
 
-        A planner's first point is the measured pose, so following it at once would be a jump.
-        """
-        if not len(coming):
-            return None
-        offset = np.zeros((2, 3, len(positions)))
-        offset[0, 0] = positions - self._spline.at(np.zeros(1))[0, : len(positions)]
-        length = min(max(coming[0], _SHORTEST_BLEND), coming[-1])
-        return Spline(np.array([0.0, length]), offset)
+def _mean_speed(times: Array, points: Array) -> float:
+    return float(np.ptp(points[:, 0], axis=0).max() / times[-1]) if times[-1] else 0.0

@@ -21,15 +21,16 @@ LARGEST = 1e30
 """No value of a reference or a feedforward may be larger, so that none can overflow a step."""
 
 _ARRAYS = ("positions", "velocities", "accelerations")
+_ROUNDING = 1e-3
 
 
 @dataclass(frozen=True)
 class Waypoints:
-    """A trajectory as it was sent.
+    """A trajectory as it was sent. One with no points asks for a stop.
 
     Attributes:
         start: the node's time from which `times` count, in seconds; None to start at once.
-        points: as `Spline` takes them.
+        points: as `Spline.through` takes them.
     """
 
     joints: tuple[Joint, ...]
@@ -40,11 +41,13 @@ class Waypoints:
     @classmethod
     def read(cls, message: Any, known: Mapping[str, Joint], now: float) -> "Waypoints":
         """Check a message for the `known` joints, or raise SampleError with the reason."""
-        joints = _joints(list(message.joint_names), known)
         if not message.points:
-            raise SampleError("it has no points")
+            return STOP
+        joints = _joints(list(message.joint_names), known)
         times = _times(message.points)
         points = np.stack([_values(message.points, name, len(joints)) for name in _ARRAYS], 1)
+        for column in (k for k, joint in enumerate(joints) if joint.wraps):
+            points[:, 0, column] = _unwound(times, points[:, 0, column], points[:, 1, column])
         start = stamp_of(message) / 1e9 or None
         waypoints = cls(joints, start, times, points)
         waypoints.require_timely(now)
@@ -64,6 +67,9 @@ class Waypoints:
             f"{fault}. A stamp of 0 starts it at once. Any other must be by the node's clock: "
             "give the sender and the node the same use_sim_time"
         )
+
+
+STOP = Waypoints((), None, np.zeros(0), np.zeros((0, 3, 0)))
 
 
 def require_short(serialised: bytes) -> None:
@@ -104,6 +110,20 @@ def _joints(names: list[str], known: Mapping[str, Joint]) -> tuple[Joint, ...]:
     if not names or len(set(names)) < len(names):
         raise SampleError(f"joint_names must list each joint once, got {reprlib.repr(names)}")
     return tuple(known[name] for name in names)
+
+
+def _unwound(times: Array, angles: Array, velocities: Array) -> Array:
+    """Undo the jumps of angles that the sender keeps within one turn.
+
+    A long way round may be meant, so a step counts as a jump only if it goes against the points'
+    velocities, or is nearly from one end of ±π to the other and they do not bear it out.
+    """
+    steps = np.diff(angles)
+    expected = np.nan_to_num((velocities[1:] + velocities[:-1]) / 2) * np.diff(times)
+    at_seam = (np.abs(steps) > 1.5 * math.pi) & (np.abs(angles).max() <= math.pi + _ROUNDING)
+    jumps = (np.abs(steps) > math.pi) & (at_seam | (steps * expected < -_ROUNDING))
+    turns = np.round((expected - steps) / math.tau) * jumps
+    return angles + math.tau * np.concatenate(([0.0], turns.cumsum()))
 
 
 def _times(points: list[Any]) -> Array:
