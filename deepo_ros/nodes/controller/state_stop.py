@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
 from deepo_ros.core.settings.values import Array
 from deepo_ros.nodes.controller.ports import Port
@@ -17,6 +18,8 @@ _STEP = 0.1
 _ROOM_AFTER_STEP = 0.25
 _ROOM_AT_START = 0.05
 _CLOSING_PER_READING = 0.002
+# A step begins and ends where the reference's speed changes by this factor between two samples.
+_ABRUPT = 3.0
 
 
 class StateStop:
@@ -62,27 +65,44 @@ class StateStop:
         return ""
 
 
+@dataclass
+class _Rise:
+    """A quick move of the reference. It is a step if it ends within READINGS, and else a path.
+
+    Attributes:
+        error, count: the size of the error, and the watch's count, before it.
+        added: what it has added to that size.
+    """
+
+    error: float
+    count: float
+    added: float = 0.0
+    length: float = 0.0
+
+
 class _Watch:
     """One signal. A reading beyond the bound counts up, one within it down; READINGS is a stop.
 
     The bound is the limit, but for an error that the robot has had no time to remove: one that a
     step of the reference made, or that is there at the first sample. The bound then starts just
-    above the error, follows it down, and closes steadily in any case.
+    above the error, follows it down, and closes steadily in any case. A path gets no
+    such allowance, however fast it is.
     """
 
     def __init__(self, limit: float, wraps: bool) -> None:
         self.limit, self.wraps = limit, wraps
         self._bound, self._count = limit, 0.0
         self._reference: float | None = None
-        self._reading = -1
+        self._reading, self._move = -1, 0.0
+        self._rise: _Rise | None = None
         self._recent: deque[float] = deque(maxlen=READINGS)
 
     def trips(self, error: float, reference: float, reading: int, weight: float) -> bool:
         size, limit = abs(error), self.limit
         if self._reference is None:
             self._bound = max(size + _ROOM_AT_START * limit, limit)
-        elif reference != self._reference:
-            self._allow_for(error, self._wrapped(reference - self._reference))
+        elif self._rise or reference != self._reference:
+            self._follow(error, self._wrapped(reference - self._reference), weight)
         self._reference = reference
         if reading == self._reading:
             return False
@@ -95,17 +115,31 @@ class _Watch:
         self._count = self._count + weight if size > self._bound else max(self._count - weight, 0)
         return self._count >= READINGS
 
-    def _allow_for(self, error: float, move: float) -> None:
-        """Widen the bound by what a step of the reference added to the error."""
-        if abs(move) <= _STEP * self.limit:
-            return
+    def _follow(self, error: float, move: float, weight: float) -> None:
+        """Take a move of the reference, and allow for a step once it is seen to be one."""
+        rise, last, self._move = self._rise, self._move, move
         before = abs(self._wrapped(error + move))
-        if self._bound == self.limit and before <= self.limit:
-            bound = abs(error) + _ROOM_AFTER_STEP * self.limit
+        if rise and _ABRUPT * move / last < 1:
+            if rise.length < READINGS:
+                self._allow_for(rise, before)
+            rise = None
+        if abs(move) > max(_STEP * self.limit, _ABRUPT * abs(last) if rise else 0.0):
+            rise = _Rise(before, self._count)
+        if rise:
+            rise.added += abs(error) - before
+            rise.length += weight
+        self._rise = rise
+
+    def _allow_for(self, step: _Rise, size: float) -> None:
+        """Widen the bound by what a step added to the error, which is now of this size."""
+        if self._bound == self.limit and step.error <= self.limit:
+            bound = step.error + step.added + _ROOM_AFTER_STEP * self.limit
         else:
-            bound = self._bound + abs(error) - before
+            bound = self._bound + step.added
         self._bound = max(bound, self.limit)
-        self._recent.append(abs(error))
+        self._recent.append(size)
+        if size <= self._bound:
+            self._count = min(self._count, step.count)
 
     def _wrapped(self, angle: float) -> float:
         return math.remainder(angle, math.tau) if self.wraps else angle

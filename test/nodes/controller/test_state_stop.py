@@ -85,6 +85,22 @@ def test_a_reference_that_moves_or_jitters_excuses_no_fault():
     assert stop_at(0.0, jitter) is None
 
 
+@pytest.mark.parametrize("speed", [0.09, 0.11, 0.3, 2, -50])
+@pytest.mark.parametrize(("period", "readings"), [(0.01, 5), (0.00125, 40)])
+@pytest.mark.parametrize("power", [1, 2], ids=["steady", "accelerating"])
+def test_a_jammed_joint_stops_in_five_readings_at_any_speed(speed, period, readings, power):
+    path = np.r_[CALM, speed * np.arange(1, 300) ** power]
+    assert stop_at(0.0, path, period) == np.argmax(np.abs(path) > 1) + readings - 1
+
+
+@pytest.mark.parametrize("samples", [1, 2, 4])
+@pytest.mark.parametrize("speed", [0, 0.15])
+def test_a_step_is_given_time_though_it_takes_a_few_samples_or_is_part_of_a_path(samples, speed):
+    t = np.arange(400)
+    step, response = 8 * np.clip((t - 20) / samples, 0, 1), 8 * np.clip((t - 20) / 200, 0, 1)
+    assert stop_at(speed * t + response, speed * t + step) is None
+
+
 def test_an_angle_that_wraps_is_no_step():
     wrapping = math.pi * (-1.0) ** np.arange(100)
     assert stop_at(np.full(100, 3.0), wrapping, angle=True) is None
