@@ -15,8 +15,8 @@ class Inbox:
 
     It is itself the subscription's callback. SampleExecutor empties the queue and calls
     `receive` directly. rclpy's executors hand over one message in each cycle, and on Humble
-    without its time, so the messages are collected until a cycle brings no more. With `raw`,
-    they are left serialised.
+    without its time, so the messages are collected until a cycle brings no more. `options`
+    are those of `create_subscription`.
     """
 
     def __init__(
@@ -26,14 +26,14 @@ class Inbox:
         topic: str,
         qos: QoSProfile,
         receive: Callable[[Batch], None],
-        raw: bool = False,
+        **options: Any,
     ) -> None:
         self.receive = receive
         self.depth: int = qos.depth
         self._collected: Batch = []
         self._count_before = 0
         self._next_cycle = node.create_guard_condition(self._deliver_if_complete)
-        subscription = node.create_subscription(message_type, topic, self, qos, raw=raw)
+        subscription = node.create_subscription(message_type, topic, self, qos, **options)
         self.topic: str = subscription.topic_name
 
     def __call__(self, message: Any) -> None:

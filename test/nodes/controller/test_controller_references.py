@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Twist
+from rclpy.qos import qos_profile_sensor_data
 from ros_support import Link, array, stamped, trajectory
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float32, Float64, Float64MultiArray
@@ -104,6 +105,19 @@ def test_a_trajectory_is_followed_refused_replaced_and_interrupted(rig):
     assert [arm.step(-1)["reference"] for _ in range(2)] == [[-1, 0]] * 2
     # A silent stop adds no command to those that answered the states.
     assert len(arm.link.commands) == 15
+
+
+def test_a_best_effort_publisher_of_trajectories_is_heard(rig):
+    arm = Watched(rig, {"sample_period": 0.01})
+    topic = "deepo_controller/joint_trajectory"
+    paths = rig.publisher(topic, JointTrajectory, qos_profile_sensor_data)
+
+    def heard():
+        paths.publish(trajectory(["elbow"], (0, [0.5])))
+        return arm.step()["reference"] == [0.5, 0]
+
+    rig.until(heard, "the trajectory")
+    assert "QoS" not in arm.controller.process.log
 
 
 def test_sources_fill_the_reference_and_the_feedforward_and_fade_in_silence(rig):

@@ -20,6 +20,7 @@ from deepo_ros.nodes.controller.wiring import Wiring
 from deepo_ros.nodes.runtime.inbox import Batch, Inbox
 from deepo_ros.nodes.runtime.mirror import ParameterMirror
 from deepo_ros.nodes.runtime.notices import Notices
+from deepo_ros.nodes.runtime.open_inbox import OpenInbox
 
 # With a queue of one, a malformed message could push out the good one before it.
 _QUEUE = QoSProfile(depth=10)
@@ -46,7 +47,7 @@ class ReferenceInputs:
         self._notices, self._obstacle = notices, obstacle
         self.mirror = ParameterMirror(node, "reference")
         Inbox(node, Float64MultiArray, "~/reference", _QUEUE, self._on_references)
-        Inbox(node, JointTrajectory, "~/joint_trajectory", _QUEUE, self._on_trajectories, raw=True)
+        OpenInbox(node, JointTrajectory, "~/joint_trajectory", _QUEUE.depth, self._on_trajectories)
         self._sources = {
             feed.name: Source(node, feed.port, False, notices, partial(self._on_values, feed))
             for feed in wiring.feeds
