@@ -9,6 +9,7 @@ import numpy as np
 
 from deepo_ros.core.controller import Controller, Terms
 from deepo_ros.core.settings.values import Array
+from deepo_ros.nodes.controller.hold import Hold, SagMeter
 from deepo_ros.nodes.controller.reference.stream import checked
 from deepo_ros.nodes.controller.reference.targets import Targets
 from deepo_ros.nodes.controller.safe_command import HOLD, SafeCommand
@@ -91,17 +92,16 @@ class ControlLoop:
         self._reference = targets.set_point
         # What the plant has had since an interruption, with nan where that is not known.
         self._applied: Array | None = None
-        self._applied_is_held = False
+        self._hold: Hold | None = None
+        self._sag, self._state = SagMeter(), targets.set_point.tolist()
+        self._feedforward: Array | None = None
         self._times = StepTimes()
 
     def activate(self) -> None:
         """Answer the samples from now on."""
         self.mode, self.terms, self.stop_reason = Mode.WAITING, None, ""
-        self.controller.recapture()
         self._stop.restart()
-        if self._applied_is_held:
-            # Another controller may have moved the robot since.
-            self._applied = np.full_like(self._command, np.nan)
+        self._sag = SagMeter()
 
     def answer(self, sample: Sample) -> bool:
         """Answer a sample if it is new and due, and return whether it was; or raise SampleError."""
@@ -128,6 +128,7 @@ class ControlLoop:
         self.terms = terms = self.controller.terms
         period = 0.0 if self.clock.lockstep else period
         self.stop_reason = self._stop.judge(terms.error, terms.reference, sample.readings, period)
+        self._sag.watch(terms.reference, terms.error, self.clock.elapsed / 1e9)
         sent = time.perf_counter()
         if not self.stop_reason:
             self.controller.learn()
@@ -139,12 +140,19 @@ class ControlLoop:
     def interrupt(self, safe_command: SafeCommand, mode: Mode) -> None:
         """Send the safe command. Control starts afresh, from that command, at the next sample."""
         command = None if isinstance(safe_command, str) else safe_command
-        self._applied_is_held = command is None and safe_command == HOLD
-        if self._applied_is_held and self.terms:
+        holds = command is None and safe_command == HOLD
+        if holds and self.terms:
             command = self.terms.command - self.terms.probing
         if command is not None:
             self._output.send_safe(command)
-        self._applied = np.full_like(self._command, np.nan) if command is None else command
+        # With no command since the activation, the robot still has the hold from before it.
+        if self.terms or not holds:
+            self._applied = np.full_like(self._command, np.nan) if command is None else command
+            self._hold = None
+        if holds and self.terms and command is not None and mode is Mode.INACTIVE:
+            sag = None if self.stop_reason else self._sag.sag()
+            steady = self._steady(np.array(self._state))
+            self._hold = Hold.of(command, steady, self.terms.error, sag, self.controller.settings)
         self.mode = mode
         self.clock.interrupt()
         self._targets.stop()
@@ -156,25 +164,31 @@ class ControlLoop:
 
     def _take_over(self, state: list[float]) -> None:
         """Prepare for the first command after an activation or an interruption."""
-        settings = self.controller.settings
+        settings, hold = self.controller.settings, self._hold
         # An unknown command is taken to be the one that keeps the robot as it is. A rate limit
         # that started from 0 would pull a servo there.
-        steady = settings.command_trim + settings.reference_gain.dot(checked(state))
-        if self._applied is not None:
-            self._command = np.where(np.isnan(self._applied), steady, self._applied)
+        steady = self._steady(checked(state))
+        applied = hold.applied(steady, settings) if hold else self._applied
+        if applied is not None:
+            self._command = np.where(np.isnan(applied), steady, applied)
             self.controller.pause(self._command)
         elif settings.reference_gain.any():
             self.controller.pause(steady)
         if self.mode is Mode.WAITING and settings.capture_reference:
-            self._targets.capture(state, settings.capture_reference)
+            self._targets.capture(state - hold.sag if hold else state, settings.capture_reference)
+
+    def _steady(self, state: Array) -> Array:
+        """Return the user's command for rest at a state, with the last feedforward."""
+        steady = self.controller.settings.steady_command(state)
+        return steady if self._feedforward is None else steady + self._feedforward
 
     def _act(self, sample: Sample, period: float) -> Array:
-        now = sample.arrival / 1e9
+        now, state = sample.arrival / 1e9, sample.state
         reference = self._targets.reference(now, self.clock.elapsed / 1e9, period)
+        feedforward = self._targets.feedforward(now)
         command = self.controller.act(
-            sample.state,
-            reference=None if reference is self._reference else reference,
-            feedforward=self._targets.feedforward(now),
+            state, None if reference is self._reference else reference, feedforward
         )
+        self._state, self._feedforward = state, feedforward
         self._reference = reference
         return command
