@@ -25,6 +25,7 @@ _PROBE = "Record again with random noise or steps added to each command."
 _MORE_STEPS = (
     "Record a second or two at rest before the first step, and make more steps, up and down."
 )
+_REST = "A step counts only if a second or two of the same unbroken run come before it."
 _UNSHIFT = "Give --state-after-command to undo that, or move the commands up by one row."
 
 
@@ -102,8 +103,9 @@ def on_commands(samples: Samples, commands: list[CommandResiduals]) -> Assessmen
         if command.is_too_smooth:
             return Assessment(
                 Outcome.UNEXCITED,
-                f"{name} is as smooth as a single sine wave, and the states just follow it, so "
-                f"the log shows the plant at one frequency only. {_PROBE}",
+                f"{name} follows from its own past, as a single sine wave, a ramp or a constant "
+                "does, so the log shows the plant at one frequency only, or in its steady state. "
+                f"{_PROBE} {_REST}",
             )
     return None
 
@@ -122,7 +124,7 @@ def on_rank(found: Identification, commands: list[CommandResiduals]) -> Assessme
     return Assessment(
         Outcome.UNEXCITED,
         "A command follows exactly from earlier samples, as a sum of a few sines does, so its "
-        f"effect cannot be told from theirs. {_PROBE}",
+        f"effect cannot be told from theirs. {_PROBE} {_REST}",
     )
 
 

@@ -50,7 +50,9 @@ class CommandResiduals:
     @property
     def is_feedback(self) -> bool:
         """Whether the states determine the command, as far as the log's precision can tell."""
-        needs_states = self.after_state < self.rounding or self.after_all < self.after_commands / 2
+        # Within the rounding the states may seem to help, as by telling a ramp up from one down.
+        helps = self.after_commands > max(2 * self.after_all, 1.5 * self.rounding)
+        needs_states = self.after_state < self.rounding or helps
         return self.after_all < self.rounding and needs_states and not self.steps
 
     @property
@@ -85,7 +87,7 @@ class CommandResiduals:
 
     @property
     def is_too_smooth(self) -> bool:
-        """Whether the command's past predicts it and the state just follows, as with one sine."""
+        """Whether the command's past predicts it and the state follows, as with a sine or ramp."""
         return self.after_commands < self.rounding and self.after_state < 0.3 and not self.steps
 
 
@@ -105,12 +107,19 @@ def command_residuals(samples: Samples, j: int) -> CommandResiduals:
     """Try to explain command j as that of a linear controller with limits and a little memory."""
     layouts = [AugmentedState(samples.n, samples.m, lags) for lags in (0, 1, _CONTROLLER_LAGS)]
     steps = _held_steps(samples.values[:, samples.n + j])
-    tried = [
-        _command_residuals(samples, j, layout, steps)
+    layouts = [
+        layout
         for layout in layouts
         if not layout.history or _are_enough(rows.transitions(samples, layout), layout)
     ]
-    return next((result for result in tried if result.is_feedback), tried[-1])
+    for layout in layouts:
+        result = _command_residuals(samples, j, layout, steps, has_limits=not steps)
+        if result.is_feedback:
+            return result
+    if result.is_too_smooth:
+        # No controller made this command, so what looked like its limits may be its steps.
+        return _command_residuals(samples, j, layouts[-1], steps, has_limits=False)
+    return result
 
 
 def effect_error(model: LogModel, j: int) -> float:
@@ -134,11 +143,13 @@ def _held_steps(command: Array) -> int:
 
 
 def _command_residuals(
-    samples: Samples, j: int, layout: AugmentedState, steps: int
+    samples: Samples, j: int, layout: AugmentedState, steps: int, has_limits: bool
 ) -> CommandResiduals:
     n, own = samples.n, samples.n + j
     series = samples.values[:, own] / samples.scale[own]
-    at = rows.transitions(samples, layout) if steps else _within_limits(samples, series, layout)
+    at = (
+        _within_limits(samples, series, layout) if has_limits else rows.transitions(samples, layout)
+    )
     # Of a long log, take care to keep the few rows at which a command or a set point steps.
     jumps = np.abs(series[at] - series[at - 1])
     largest = at[jumps > np.quantile(jumps, max(1 - _JUMPS / len(at), 0))]
@@ -214,7 +225,9 @@ def _level_step(values: Array) -> float:
 
 def _decimal_step(values: Array) -> float:
     """Return the last decimal place to which the larger values were written; 0 if very fine."""
-    if len(np.unique(values)) < _LEVELS:
+    # A round level that is held for long says nothing of the last place.
+    values = np.unique(values)
+    if len(values) < _LEVELS:
         return 0.0
     large = values[np.abs(values) >= np.quantile(np.abs(values), 0.7)]
     for step in 10.0 ** (np.floor(np.log10(np.std(values))) - np.arange(6)):

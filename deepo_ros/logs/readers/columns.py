@@ -18,7 +18,7 @@ _PERIOD = re.compile(
     r"(?:ts|dt|δt|delta(?:t|time|x)|(?:time|t)(?:step|delta)|steptime|tsample|period|"
     rf"(?:sampl(?:e|ing)|loop|cycle|control)(?:time|period|interval)){_TIME_UNIT}?"
 )
-_MOST_LISTED = 60
+_MOST_LISTED, _MOST_CHOICES, _LONGEST_NAME = 60, 4, 80
 
 
 def split_unit(name: str) -> tuple[str, str]:
@@ -60,7 +60,9 @@ def find(name: str, header: Sequence[str], kind: str = "column") -> int:
     if len(found) == 1:
         return found[0]
     if found:
-        choices = " or ".join(f"{header[i]!r} ({kind} {i + 1})" for i in found)
+        named = [f"{_quoted(header[i])} ({kind} {i + 1})" for i in found[:_MOST_CHOICES]]
+        more = [f"{len(found) - len(named)} more"] * (len(found) > len(named))
+        choices = " or ".join(named + more)
         raise LogError(
             f"{name!r} could mean {choices}; give the full name or its number, or rename one"
         )
@@ -75,7 +77,7 @@ def find(name: str, header: Sequence[str], kind: str = "column") -> int:
 
 def listing(header: Sequence[str]) -> str:
     """List names for a message, or the first of very many."""
-    names = [repr(column) for column in header if column]
+    names = [_quoted(column) for column in header if column]
     more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
     return ", ".join(names[:_MOST_LISTED]) + more
 
@@ -95,6 +97,10 @@ def is_unnamed(name: str) -> bool:
 def is_period(name: str) -> bool:
     """Say whether a column is named like the sample period, as `Ts` and `dt` are."""
     return _PERIOD.fullmatch(_key(name)[0]) is not None
+
+
+def _quoted(name: str) -> str:
+    return repr(name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}...")
 
 
 def _key(name: str) -> tuple[str, str]:

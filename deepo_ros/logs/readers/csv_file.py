@@ -122,6 +122,7 @@ def _head(path: Path) -> bytes:
     # Zero bytes at the end are padding, which must not pass for UTF-16 or for binary data.
     head = head[: len(head.rstrip(b"\0")) + 3]
     formats.refuse_known_format(head)
+    formats.refuse_json(head.decode(encodings(head)[0], "ignore"))
     return head
 
 

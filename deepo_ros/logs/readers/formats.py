@@ -1,5 +1,7 @@
 """Recognising a file's format by its first bytes, and advising on those that cannot be read."""
 
+import json
+import re
 from enum import Enum
 from pathlib import Path
 
@@ -58,6 +60,15 @@ _SIGNATURES = {
 _SUFFIXES = {".mat": _MATLAB, ".tar": f"a tar {_ARCHIVE}"}
 _CONTROL_BYTES = bytes([*range(9), *range(14, 26)])
 
+_JSON = (
+    "JSON; export it as CSV, with one sample on each row and a column for each signal, as by "
+    "pandas.json_normalize and DataFrame.to_csv"
+)
+_VALUE = re.compile(r"[^\s,\0]")
+_ROW = re.compile(r"^[\[ \t,]{0,80}\[[^][{}\n,]*,[^][{}\n]*\][\]\s,]{0,80}$", re.MULTILINE)
+# A value that is cut off fails to parse within this many characters of the cut.
+_LONGEST_TOKEN = 40
+
 
 def storage_of(path: Path) -> Storage | None:
     """Return the kind of bag file that this is, whatever its name; None if it is none."""
@@ -79,6 +90,27 @@ def refuse_known_format(head: bytes) -> None:
     found += [advice for start, advice in _SIGNATURES.items() if head.startswith(start)]
     if found:
         raise LogError(f"it is {found[0]}")
+
+
+def refuse_json(text: str) -> None:
+    """Raise LogError if a file starts with this text and is JSON, or JSON Lines.
+
+    Lists that have a line each are rows in brackets, which are read as a table.
+    """
+    decoder, end = json.JSONDecoder(parse_int=float), 0
+    while value := _VALUE.search(text, end):
+        if value[0] not in "[{":
+            return
+        try:
+            end = decoder.raw_decode(text, value.start())[1]
+        except RecursionError:
+            break
+        except json.JSONDecodeError as error:
+            if error.pos < len(text) - _LONGEST_TOKEN and "Unterminated" not in error.msg:
+                return
+            break
+    if _VALUE.search(text) and ("{" in text or len(_ROW.findall(text)) < 2):
+        raise LogError(f"it is {_JSON}")
 
 
 def refuse_binary(path: Path, head: bytes, encoding: str) -> None:

@@ -47,7 +47,7 @@ def find_keys(rows: Iterable[Row], names: Sequence[str], header: Sequence[str]) 
     try:
         return [keys[columns.find(name, keys, "key")] for name in names]
     except LogError as error:
-        raise LogError(f"{error}; the columns are {', '.join(map(repr, header))}") from None
+        raise LogError(f"{error}; the columns are {columns.listing(header)}") from None
 
 
 def widened(rows: Iterable[Row], keys: Sequence[str]) -> Iterator[Row]:

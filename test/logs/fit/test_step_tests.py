@@ -46,3 +46,30 @@ def test_steps_that_determine_no_model_are_called_a_step_test(command, options, 
     fit, _ = step_test(command, **options)
     assert fit.assessment.outcome is Outcome.UNEXCITED
     assert cause in fit.assessment.reason
+
+
+def motor_test(rest, period=0.02):
+    """A ramp up, a ramp down and a step each way, as four runs with `rest` rows at 0 V before."""
+    random, rows = np.random.default_rng(0), []
+    for run, volts in enumerate([lambda t: t / 2, lambda t: -t / 2, lambda t: 8, lambda t: -8]):
+        speed = 0.0
+        for k in range(-rest, 500):
+            u = volts(k * period) if k >= 0 else 0.0
+            rows.append([20 * run + (k + rest) * period, speed, u])
+            speed = 0.9 * speed + 0.3 * u + random.normal(0, 0.02)
+    times, states, commands = np.hsplit(np.round(rows, 4), 3)
+    return fitted(states, commands, times.ravel())[0]
+
+
+@pytest.mark.parametrize("rest", [0, 1])
+def test_ramps_and_steps_with_no_rest_before_them_are_not_called_feedback(rest):
+    fit = motor_test(rest)
+    assert fit.assessment.outcome is Outcome.UNEXCITED
+    assert "a ramp" in fit.assessment.reason and "come before it" in fit.assessment.reason
+
+
+def test_ramps_and_steps_from_rest_give_the_optimal_gain():
+    fit = motor_test(rest=50)
+    assert fit.assessment.outcome is Outcome.GOOD
+    best = optimal_gain(np.array([[0.9]]), np.array([[0.3]]))
+    np.testing.assert_allclose(fit.gain, best, rtol=0.03)

@@ -3,6 +3,7 @@
 import contextlib
 import gzip
 import io
+import json
 import math
 import re
 import zipfile
@@ -295,6 +296,43 @@ def workbook(file):
 def test_a_binary_file_is_named_with_the_way_to_export_it(read, content, advice, names):
     with pytest.raises(LogError, match=advice):
         read(content, *names)
+
+
+RECORDS = [{"time": k / 100, "angle": k % 7 / 3, "torque": k % 5} for k in range(300)]
+ROWS = [list(record.values()) for record in RECORDS]
+JSON_LOGS = {
+    "records": json.dumps({"motor": "left", "entries": RECORDS}),
+    "records, indented": json.dumps(RECORDS, indent=2),
+    "a record on each line": "\n".join(map(json.dumps, RECORDS)),
+    "columns": json.dumps({key: [each[key] for each in RECORDS] for key in RECORDS[0]}),
+    "rows on one line": json.dumps(ROWS),
+    "rows, indented": json.dumps({"ramp": ROWS}, indent=2),
+    "cut off in a name": json.dumps(RECORDS)[:1000] + '"tor',
+    "over a megabyte": json.dumps(RECORDS * 100),
+    "UTF-16": json.dumps(RECORDS).encode("utf-16"),
+    "nested deeply": "[" * 100_000,
+}
+
+
+@pytest.mark.parametrize("name", JSON_LOGS)
+@pytest.mark.parametrize("names", [("angle", "torque"), ("2", "3")])
+def test_json_is_named_in_a_short_message(read, name, names):
+    with pytest.raises(LogError, match="^it is JSON; export it as CSV.{0,200}$"):
+        read(JSON_LOGS[name], *names)
+
+
+def test_a_table_is_still_read_below_a_line_of_json_or_as_a_list_of_rows(read):
+    assert_clean(read('{"robot": "arm", "rate": 2}\n' + CLEAN))
+    listed = "[" + ",\n ".join(f"[{row}]" for row in BODY.split()) + "]\n"
+    assert read(listed, "2", "3", time="1").states[0].values.tolist() == ANGLES
+
+
+@pytest.mark.parametrize("heading", ["angle", "x" * 5000])
+def test_a_message_stays_short_however_many_and_long_the_headings_are(read, heading):
+    count = 20_000 // len(heading)
+    with pytest.raises(LogError, match="could mean|no column") as refusal:
+        read(f"torque{f',{heading}' * count}\n" + f"1{',2.5' * count}\n" * 3)
+    assert len(str(refusal.value)) < 500
 
 
 @pytest.mark.parametrize("before", ["", CLEAN])
