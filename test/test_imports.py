@@ -20,8 +20,11 @@ MAY_IMPORT = {
     # These measure the node itself.
     "studies.benchmarks": {"core", "sim", "blas", "studies", "nodes", "ROS"},
     "inspection": {"core", "sim", "nodes.controller.parameters"},
-    "cli": {"core", "sim", "messages", "nodes", "logs", "inspection", "studies", "blas"},
-}
+    "migration": {"core", "messages"},
+    "cli": {
+        "core", "sim", "messages", "nodes", "logs", "inspection", "migration", "studies", "blas",
+    },
+}  # fmt: skip
 
 
 def imported(path):

@@ -4,11 +4,13 @@ import argparse
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from pathlib import Path
 
 from deepo_ros.blas import use_one_thread
 from deepo_ros.core.errors import DeePOError
 
 COMMANDS = {
+    "init": "write the node's parameter file from a ros2_control controller's",
     "sim": "learn the gain of a simulated plant",
     "fit": "fit a gain to a recorded log",
     "inspect": "show what a checkpoint has learnt, and export it",
@@ -54,10 +56,27 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 1
 
 
+def _version() -> str:
+    """Return the version of this checkout, or else of the installed package."""
+    from importlib import metadata
+    from xml.etree import ElementTree
+
+    manifest = Path(__file__).resolve().parents[2] / "package.xml"
+    if manifest.is_file():
+        return ElementTree.parse(manifest).findtext("version", "")
+    try:
+        return metadata.version("deepo_ros")
+    except metadata.PackageNotFoundError:
+        return "(version unknown: it is not installed)"
+
+
 def _parser(chosen: Sequence[str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="deepo", description="Learn the LQR gain of a plant from its data."
     )
+    # Looked up only on request, since a search of the installed packages is slow.
+    version = "" if COMMANDS.keys() & chosen else _version()
+    parser.add_argument("--version", action="version", version=f"deepo {version}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary)

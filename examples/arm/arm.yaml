@@ -16,9 +16,8 @@
     # The torques that hold the arm at angle 0. How they change with the pose is left to learning.
     command_trim: [0.0, 6.9, 2.6]
     # A PD on each joint, of about 10 rad/s.
-    initial_gain: [-35.0,   0.0,   0.0, -4.5,  0.0,  0.0,
-                     0.0, -45.0,   0.0,  0.0, -6.0,  0.0,
-                     0.0,   0.0, -12.0,  0.0,  0.0, -1.4]
+    kp: [35.0, 45.0, 12.0]
+    kd: [4.5, 6.0, 1.4]
 
     Q: [10000.0, 10000.0, 10000.0, 4.0, 4.0, 4.0]  # 0.01 rad and 0.5 rad/s
     R: [0.01, 0.01, 0.04]                          # 10, 10 and 5 N m

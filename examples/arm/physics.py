@@ -17,6 +17,7 @@ PUSH = np.array([0.05, 0.05, 0.02])
 """Standard deviation, in N m, of a random torque on each joint."""
 POSES = [[0.5, -0.35, 0.25], [0.1, 0.25, -0.45], [-0.45, -0.2, 0.4]]
 """A lap goes from 0 through these, in radians."""
+MOVE_TIME = 1.0
 
 
 class Arm(MujocoRobot):
@@ -48,6 +49,6 @@ def path_parameters() -> dict[str, Any]:
         "period": PERIOD,
         "rate_of": [-1, -1, -1, 0, 1, 2],
         "path": POSES,
-        "move_time": 1.0,
+        "move_time": MOVE_TIME,
         "plot_label": "joint angle (rad)",
     }

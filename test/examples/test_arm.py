@@ -7,6 +7,8 @@ import yaml
 from progress import run_until
 from scipy.interpolate import BPoly
 
+from deepo_ros.cli.main import main
+
 pytest.importorskip("mujoco", reason="the arm needs mujoco, from the `test` extra")
 pytestmark = pytest.mark.ros
 
@@ -32,7 +34,8 @@ def pd_error():
 
     rest = np.zeros(3)
     path = BPoly.from_derivatives(range(5), [[pose, rest, rest] for pose in (rest, *POSES, rest)])
-    arm, gain, errors = after(0, None), np.reshape(GIVEN["initial_gain"], (3, 6)), []
+    arm, errors = after(0, None), []
+    gain = -np.hstack([np.diag(GIVEN["kp"]), np.diag(GIVEN["kd"])])
     for t in np.arange(400) / 100:
         errors.append(arm.truth[:3] - path(t))
         error = np.hstack(arm.measure()) - np.r_[path(t), path(t, 1)]
@@ -68,3 +71,35 @@ def test_over_ros_the_error_falls_from_the_pd_s_to_under_a_fifth_of_it(rig):
     laps = np.array(re.findall(r"tracking error (\S+)", arm.log), float) / pd_error()
     assert len(laps) == 5
     assert laps[0] > 0.7 and laps.max() < 1.5 and laps[-1] < 0.2
+
+
+@pytest.fixture
+def initialised(tmp_path):
+    """The parameter file that `deepo init` makes of the arm's own files."""
+    files = [str(YAML.with_name(name)) for name in ("controllers.yaml", "arm.urdf")]
+    assert main(["init", files[0], "--urdf", files[1], "--out", str(tmp_path / "arm.yaml")]) == 0
+    return tmp_path / "arm.yaml"
+
+
+def test_the_arms_ros2_control_files_agree_with_the_simulation(initialised):
+    made = yaml.safe_load(initialised.read_text())["/**/deepo_controller"]["ros__parameters"]
+    for name in ("joints", "kp", "kd", "command_min", "command_max"):
+        assert made[name] == GIVEN[name]
+    assert made["command"]["topic"] == GIVEN["command"]["topic"]
+
+
+def test_in_real_time_the_pid_from_deepo_init_takes_the_arm_to_a_pose(rig, initialised):
+    from ros_support import trajectory
+    from sensor_msgs.msg import JointState
+    from trajectory_msgs.msg import JointTrajectory
+
+    pose = [0.4, -0.3, 0.2]
+    rig.start("examples.arm.real_time", {"seed": 0})
+    # A busy machine may hold either process up.
+    controller = rig.controller(initialised, "-p", "state_timeout:=0")
+    states = rig.listen("joint_states", JointState)
+    rig.until(lambda: states and any(states[-1].position), "the brakes to open")
+    paths = rig.publisher("deepo_controller/joint_trajectory", JointTrajectory)
+    rig.deliver(paths, trajectory(["waist", "shoulder", "elbow"], (1, pose, [0, 0, 0])))
+    rig.until(lambda: np.allclose(states[-1].position, pose, atol=0.02), "the pose")
+    assert controller.state() == "active"
