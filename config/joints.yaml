@@ -1,5 +1,6 @@
 # Two joints under ros2_control: /joint_states in, efforts out through forward_command_controller.
-# Copy this file, and change the names, gain and limits to your robot's before running
+# `deepo init` writes a file like this one from your trajectory controller's: see docs/init.md.
+# Or copy this file, and change the names, gains and limits to your robot's before running
 #   ros2 launch deepo_ros controller.launch.py params_file:=joints.yaml
 # docs/deployment.md explains each choice; docs/parameters.md lists every parameter.
 #
@@ -40,14 +41,15 @@
     command_trim: [0.0, 0.0]         # N m
     # Uncomment to hold the pose that the arm has at each activation instead.
     # capture_reference: [0, 1]
-    # Uncomment to remove the steady error that a wrong trim or a payload leaves.
-    # integral_weight: [0.01, 0.01, 0.0, 0.0]
     # Uncomment to add the efforts of your own gravity model, one for each command.
     # feedforward_sources: [gravity]
     # gravity: {topic: gravity_efforts, type: std_msgs/msg/Float64MultiArray}
 
-    # u = command_trim + K (x - reference), so a PD controller that works gives [-Kp, -Kd].
-    initial_gain: "[[-5, 0, -1, 0], [0, -5, 0, -1]]"
+    # The PID that you have now, for each joint. It is the law to start from and to fall back to.
+    kp: [5.0, 5.0]  # N m / rad
+    kd: [1.0, 1.0]  # N m s / rad
+    # Uncomment to remove the steady error that a wrong trim or a payload leaves, in N m / (rad s).
+    # ki: [2.0, 2.0]
 
     # One over the square of the largest error, and of the largest effort, that you accept.
     Q: [100.0, 100.0, 1.0, 1.0]  # 0.1 rad and 1 rad/s
@@ -63,7 +65,7 @@
 
     command_min: [-10.0, -10.0]
     command_max: [10.0, 10.0]
-    state_max: [0.5, 0.5, 3.0, 3.0]  # beyond these errors the initial gain takes over
+    state_max: [0.5, 0.5, 3.0, 3.0]  # beyond these errors your PID takes over
     state_stop: [1.0, 1.0, .inf, .inf]  # an error that stays beyond these stops the node
 
     # forward_command_controller holds its last command for ever, so the drive needs a timeout

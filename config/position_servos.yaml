@@ -34,9 +34,9 @@
     # Hold the pose that the arm has at each activation, until a trajectory comes.
     capture_reference: [0, 1]
 
-    # u = reference + K (x - reference). With K = 0, each servo just gets its reference.
+    # The law to start from has no feedback: each servo just gets its reference.
     reference_gain: 1.0
-    initial_gain: 0.0
+    kp: 0.0
 
     # One over the square of the largest error that you accept, and of the largest difference
     # between a target and its reference.

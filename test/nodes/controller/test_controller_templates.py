@@ -100,7 +100,7 @@ def test_a_node_that_learns_well_widens_its_gain_shows_ok_and_says_so(rig):
     assert newest_gain().shape[1] >= 10
 
 
-@pytest.mark.parametrize("name", ["joints", "balancing_base", "position_servos"])
+@pytest.mark.parametrize("name", ["joints", "balancing_base", "position_servos", "motor"])
 def test_a_template_loads_with_its_optional_lines_and_stops_safely(rig, name):
     path = rig.folder / "all.yaml"
     path.write_text(re.sub(r"# (\w+: )", r"\1", (CONFIG / f"{name}.yaml").read_text()))
