@@ -175,7 +175,8 @@ class ControlLoop:
         elif settings.reference_gain.any():
             self.controller.pause(steady)
         if self.mode is Mode.WAITING and settings.capture_reference:
-            self._targets.capture(state - hold.sag if hold else state, settings.capture_reference)
+            rest = checked(state) - (hold.sag if hold else 0.0)
+            self._targets.capture(rest, settings.capture_reference)
 
     def _steady(self, state: Array) -> Array:
         """Return the user's command for rest at a state, with the last feedforward."""

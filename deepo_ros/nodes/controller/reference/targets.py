@@ -11,7 +11,7 @@ import numpy as np
 from deepo_ros.core.errors import SampleError
 from deepo_ros.core.settings.values import Array
 from deepo_ros.nodes.controller.feeds import Feed
-from deepo_ros.nodes.controller.reference.stream import Stream, checked
+from deepo_ros.nodes.controller.reference.stream import Stream
 from deepo_ros.nodes.controller.reference.trajectory import Trajectory
 from deepo_ros.nodes.controller.reference.waypoints import Waypoints
 
@@ -67,9 +67,9 @@ class Targets:
         self._coming.clear()
         self._interrupt("a new reference replaced it")
 
-    def capture(self, state: Sequence[float], indices: Sequence[int]) -> None:
-        """Take some entries of the set point from a state, or raise SampleError."""
-        self._move(list(indices), checked(state)[list(indices)])
+    def capture(self, state: Array, indices: Sequence[int]) -> None:
+        """Take some entries of the set point from a state."""
+        self._move(list(indices), state[list(indices)])
 
     def receive(self, name: str, values: Sequence[float], now: float) -> None:
         """Take the values of a source, or raise SampleError and keep its last."""
