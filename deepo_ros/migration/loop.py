@@ -229,7 +229,7 @@ def _with_urdf(
         raise ParameterError(
             f"there is no joint {listed(missing)}; those that move are {moving or 'none'}"
         )
-    kept = []
+    kept, narrowed = [], []
     for axis in axes:
         joint = urdf[axis.name]
         if joint.leader is not None:
@@ -244,8 +244,18 @@ def _with_urdf(
                 )
             command = _narrowest([axis.command, *joint.limits(interface)], interface)
             travel = _narrowest(joint.limits(controlled), controlled)
+        alone = _narrowest(
+            [axis.command, *replace(joint, interfaces=[]).limits(interface)], interface
+        )
+        if command != alone:
+            narrowed.append(axis.name)
         wraps, slides = axis.wraps or joint.kind == "continuous", joint.kind == "prismatic"
         kept.append(replace(axis, command=command, travel=travel, wraps=wraps, slides=slides))
+    if narrowed:
+        notes.append(
+            f"The limits of {listed(narrowed)} are the min and max under <ros2_control>. The node "
+            "enforces them, even if ros2_control did not: check that they are meant."
+        )
     if not kept:
         raise ParameterError("every joint of this controller mimics another, so none is left")
     return kept

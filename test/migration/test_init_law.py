@@ -84,8 +84,9 @@ def test_the_narrowest_limit_holds_and_only_the_robots_own_joints_count(init):
     interface = f'<command_interface name="effort">{bounds}</command_interface>'
     others = f'<ros2_control><joint name="base">{interface}</joint></ros2_control>'
     others += '<transmission><joint name="wrist"/></transmission><gazebo><sensor:imu/></gazebo>'
-    given = init(file_of(a=arm()), "\n\n" + robot(others, BASE, WRIST)).given
-    assert (given["command_min"], given["command_max"]) == ([-8, -5], [8, 40])
+    run = init(file_of(a=arm()), "\n\n" + robot(others, BASE, WRIST))
+    assert (run.given["command_min"], run.given["command_max"]) == ([-8, -5], [8, 40])
+    assert "limits of base are the min and max under <ros2_control>" in run.said
 
 
 def test_a_mimic_joint_is_left_out_and_a_short_slide_gets_short_stops(init):
