@@ -6,6 +6,7 @@
   <maintainer email="maintainers@example.org">deepo_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>control_msgs</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
@@ -25,6 +26,7 @@
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>trajectory_msgs</exec_depend>
 
+  <test_depend>action_msgs</test_depend>
   <test_depend version_gte="6.36">python3-hypothesis</test_depend>
   <test_depend version_gte="6.2.5">python3-pytest</test_depend>
   <test_depend>rosgraph_msgs</test_depend>

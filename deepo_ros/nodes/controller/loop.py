@@ -26,6 +26,12 @@ class Mode(Enum):
     SILENCE = "safe command sent after silence"
 
 
+_INTERRUPTIONS = {
+    Mode.INACTIVE: "the node was deactivated",
+    Mode.SILENCE: "no state came within state_timeout",
+}
+
+
 class Output(Protocol):
     """Where the commands go."""
 
@@ -97,6 +103,11 @@ class ControlLoop:
         self._feedforward: Array | None = None
         self._times = StepTimes()
 
+    @property
+    def last_sample(self) -> tuple[Array, Array]:
+        """The state that was last answered, and the reference that was asked of it."""
+        return np.array(self._state), np.atleast_2d(self._reference)[0]
+
     def activate(self) -> None:
         """Answer the samples from now on."""
         self.mode, self.terms, self.stop_reason = Mode.WAITING, None, ""
@@ -155,7 +166,7 @@ class ControlLoop:
             self._hold = Hold.of(command, steady, self.terms.error, sag, self.controller.settings)
         self.mode = mode
         self.clock.interrupt()
-        self._targets.stop()
+        self._targets.stop(self.stop_reason or _INTERRUPTIONS[mode])
 
     def take_times(self) -> StepTimes:
         """Return the times of the steps since the last call."""

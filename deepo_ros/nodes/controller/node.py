@@ -1,7 +1,7 @@
 """The `deepo_controller` node: it connects a ControlLoop to topics, services and parameters."""
 
 import time
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.task import Future
@@ -13,6 +13,7 @@ from deepo_ros.core.settings.table import read_table
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import named
 from deepo_ros.nodes.controller import diagnostics
+from deepo_ros.nodes.controller.action.tolerances import Tolerances
 from deepo_ros.nodes.controller.cautions import safe_command_cautions, trajectory_cautions
 from deepo_ros.nodes.controller.console import Console
 from deepo_ros.nodes.controller.loop import ControlLoop, Mode, StepTimes
@@ -30,6 +31,9 @@ from deepo_ros.nodes.runtime import ros_parameters
 from deepo_ros.nodes.runtime.executor import steady_timer
 from deepo_ros.nodes.runtime.lifecycle import ManagedNode
 from deepo_ros.nodes.runtime.notices import Notices
+
+if TYPE_CHECKING:
+    from deepo_ros.nodes.controller.action.server import TrajectoryServer
 
 _UNCONFIGURED = "the node is not configured"
 _LONGEST_WATCH = 1.0
@@ -67,6 +71,7 @@ class ControllerNode(ManagedNode):
         self._sources = StateSources(
             self, self._wiring.sources, lockstep, self._notices, self._on_sample
         )
+        self._action = self._serve_action() if wiring.joints else None
         self.create_service(Trigger, "~/reset", self._on_reset)
         # A group of its own lets the other callbacks run while a request waits for the disk.
         self.create_service(
@@ -105,6 +110,8 @@ class ControllerNode(ManagedNode):
     def deactivate(self) -> None:
         if self._loop and self._loop.mode is not Mode.INACTIVE:
             self._loop.interrupt(self._values["safe_command"], Mode.INACTIVE)
+        if self._action:
+            self._action.answer()
 
     def clean_up(self) -> None:
         if self._saver:
@@ -128,6 +135,18 @@ class ControllerNode(ManagedNode):
             )
         return {name: value for name, value in given.items() if name not in foreign}
 
+    def _serve_action(self) -> "TrajectoryServer | None":
+        try:
+            from deepo_ros.nodes.controller.action.server import TrajectoryServer
+        except ModuleNotFoundError as error:
+            self.get_logger().info(
+                f"There is no ~/follow_joint_trajectory action, since {error.name} is not "
+                "installed. Trajectories are taken on ~/joint_trajectory"
+            )
+            return None
+        joints, defaults = self._wiring.joints, Tolerances.read(self._values)
+        return TrajectoryServer(self, joints, self._targets, defaults, self._goal_obstacle)
+
     def _on_sample(self, sample: Sample) -> None:
         loop = self._loop
         if loop is None or loop.mode is Mode.INACTIVE:
@@ -145,6 +164,8 @@ class ControllerNode(ManagedNode):
         if answered and loop.terms:
             self._sources.count_answer()
             self._terms.show(loop.terms)
+        if answered and self._action:
+            self._action.after_sample(*loop.last_sample)
         if answered and may_capture:
             reference = self._targets.set_point.tolist()
             self._inputs.mirror.show(reference)
@@ -155,6 +176,11 @@ class ControllerNode(ManagedNode):
         if self._loop is None or self._loop.mode is Mode.INACTIVE:
             return "the node is not active"
         return "no state is coming" if self._loop.mode is Mode.SILENCE else ""
+
+    def _goal_obstacle(self) -> str:
+        # Before the first state there is no timeout either, so a goal might never end.
+        is_waiting = self._loop is not None and self._loop.mode is Mode.WAITING
+        return "no state has come yet" if is_waiting else self._obstacle()
 
     def _change(self, changes: dict[str, Any]) -> None:
         if self._inputs.mirror.is_writing:
@@ -167,6 +193,8 @@ class ControllerNode(ManagedNode):
         self._given.update(changes)
         self._values = values
         self._stop.set_limits(values["state_stop"])
+        if self._action:
+            self._action.defaults = Tolerances.read(values)
         if "reference" in changes:
             self._targets.set(values["reference"])
             self._inputs.mirror.forget()
@@ -225,6 +253,8 @@ class ControllerNode(ManagedNode):
         listened = time.monotonic() - min(loop.answered_at, source.heard_at) - loop.last_step_time
         if listened > timeout:
             loop.interrupt(self._values["safe_command"], Mode.SILENCE)
+            if self._action:
+                self._action.answer()
             cause = f" ({source.fault})" if source.fault else ""
             self._notices.warn(
                 f"No new state from {source.topic} within state_timeout, {timeout:g} s{cause}: "
@@ -240,6 +270,8 @@ class ControllerNode(ManagedNode):
         self._sources.check()
         self._inputs.check()
         self._command.check()
+        if self._action:
+            self._action.check()
         if loop.mode is Mode.CONTROLLING:
             self._check_timing(loop.clock, times, probing=status.probing_std > 0)
         if self._saver and self._saver.failure:

@@ -37,6 +37,28 @@ def _state_stop(value: Any, s: Any) -> Array:
     return limits
 
 
+def _tolerance(value: Any, s: Any) -> Array:
+    return values.vector(value, s.state_dim, low=0, infinite=True)
+
+
+_TOLERANCES = (
+    Parameter(
+        "path_tolerance", _tolerance, "per state, at least 0; 0 or inf for no check",
+        "A goal of the action is aborted if one of its joints has a larger error before the last "
+        "point. A goal may give its own.", live=True,
+    ),
+    Parameter(
+        "goal_tolerance", _tolerance, "per state, at least 0; 0 or inf for no check",
+        "A goal succeeds once its joints are within this of rest at the last point. Unset, it "
+        "succeeds at that point's time, wherever they are. A goal may give its own.", live=True,
+    ),
+    Parameter(
+        "goal_time_tolerance", _seconds, "seconds, at least 0",
+        "A goal that is not within goal_tolerance this long after its last point is aborted. "
+        "0 waits until it is cancelled. A goal may give its own.", default=5.0, live=True,
+    ),
+)  # fmt: skip
+
 NODE_PARAMETERS = (
     Parameter(
         "safe_command", lambda v, s: read_safe_command(v, s.input_dim),
@@ -66,6 +88,7 @@ NODE_PARAMETERS = (
         "Configure and activate at start. false leaves both to a lifecycle manager.",
         default=True,
     ),
+    *_TOLERANCES,
     *PORT_LISTS,
 )  # fmt: skip
 
@@ -94,12 +117,14 @@ def foreign_names(given: Mapping[str, Any]) -> list[str]:
     A name that is nearly one of ours is not among them: ignoring it might ignore a limit.
     """
     lists = _port_lists(given)
-    ours = [row.name for row in _rows(lists)]
+    # Planners have many names like the tolerances', such as xy_goal_tolerance.
+    exact = {row.name for row in _TOLERANCES}
+    ours = [row.name for row in _rows(lists) if row.name not in exact]
     ports = {COMMAND, "state", *(name for names in lists.values() for name in names)}
     return [
         name
         for name in given
-        if not _is_near(name, ours) and not _describes_a_port(name, given, ports)
+        if not (name in exact or _is_near(name, ours) or _describes_a_port(name, given, ports))
     ]
 
 

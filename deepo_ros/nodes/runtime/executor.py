@@ -10,12 +10,13 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.subscription import Subscription
 from rclpy.timer import Timer
+from rclpy.waitable import Waitable
 
 from deepo_ros.nodes.runtime.inbox import Batch, Inbox
 from deepo_ros.nodes.runtime.signals import StopRequest
 
 _SERVICE_PERIOD = 0.02
-_LAST_CYCLES = 3
+_LAST_CYCLES = 10
 
 
 class _ShortcutError(Exception):
@@ -63,7 +64,7 @@ class SampleExecutor(executors.SingleThreadedExecutor):
             self.spin_once(timeout_sec=_SERVICE_PERIOD)
 
     def finish(self) -> None:
-        """Let the callbacks that are suspended end, start no others, and shut down."""
+        """Let suspended callbacks end and an action's clients be answered, and shut down."""
         self._finishing = True
         for _ in range(_LAST_CYCLES):
             self.spin_once(timeout_sec=0)
@@ -71,7 +72,9 @@ class SampleExecutor(executors.SingleThreadedExecutor):
         self.shutdown(timeout_sec=0)
 
     def can_execute(self, entity: Any) -> bool:
-        if self._finishing or (self._shortcut and isinstance(entity, Subscription)):
+        if self._finishing and not isinstance(entity, Waitable):
+            return False
+        if self._shortcut and isinstance(entity, Subscription):
             return False
         return bool(super().can_execute(entity))
 

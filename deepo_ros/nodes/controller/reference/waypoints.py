@@ -89,6 +89,11 @@ def require_short(serialised: bytes) -> None:
         (count,) = length.unpack_from(serialised, offset)
     except struct.error:
         raise SampleError("the message is cut short") from None
+    require_few(count)
+
+
+def require_few(count: int) -> None:
+    """Raise SampleError if a trajectory of so many points is too long."""
     if count > MOST_POINTS:
         raise SampleError(
             f"it is too long, with {count:,} points; the limit is {MOST_POINTS:,}. "

@@ -1,0 +1,1 @@
+"""The FollowJointTrajectory action: its goals, their tolerances, and the server."""
