@@ -198,12 +198,20 @@ def test_a_streamed_point_is_no_promise_to_stop_there(every, ahead, derivatives)
     assert arm.run(50)[-1, [0, 2]] == pytest.approx([last, 0])
 
 
-def test_a_point_that_comes_late_finds_the_joint_still_moving():
+def test_points_that_come_a_sample_early_or_late_do_not_shake_a_steady_motion():
     arm, rows = Arm(), []
-    for sent, every in enumerate([4, 4, 4, 6, 2, 5, 3, 4]):
+    for sent, every in enumerate([4, 4, 4, 5, 3, 3, 5, 5, 4, 3, 4]):
         arm.send(trajectory(["a"], (0.04, [0.04 * (sent + 1)], [1])))
-        rows.append(arm.run(every))
-    assert rows[3][:, 2].min() > 0.95
+        rows += list(arm.run(every))
+    assert np.array(rows)[4:, 2] == pytest.approx(1, abs=1e-3)
+
+
+def test_a_stream_whose_velocities_are_left_at_zero_does_not_stop_at_each_point():
+    arm, rows = Arm(), []
+    for sent in range(1, 11):
+        arm.send(trajectory(["a"], (0.04, [0.04 * sent], [0], [0])))
+        rows += list(arm.run(4))
+    assert np.array(rows)[4:, 2] == pytest.approx(1, abs=1e-3)
 
 
 def test_a_stream_that_is_stamped_ahead_is_followed_and_previewed_whole():

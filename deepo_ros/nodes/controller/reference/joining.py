@@ -25,10 +25,14 @@ _SHORTEST_FADE, _LONGEST_APPROACH = 0.5, 5.0
 _LONGEST_SWING = 2.0
 # The peak acceleration of a smooth move is about this many times its distance over its time².
 _PEAK_ACCELERATION = 6.0
+# A streamed point is brief if it is due within this time. Its arrival varies by this many samples.
+_BRIEF, _JITTER = 0.125, 1.5
 _BRAKING = np.linspace(0, 1, 31)
 
 
-def joined(start: Array, waypoints: Waypoints, late: float) -> tuple[Array, Array]:
+def joined(
+    start: Array, waypoints: Waypoints, late: float, is_streamed: bool, period: float
+) -> tuple[Array, Array]:
     """Return the times and points of a path from `start` along waypoints that began `late` ago."""
     planned, points = waypoints.times, waypoints.points.copy()
     # A joint that turns fully takes the short way to the first point.
@@ -39,6 +43,11 @@ def joined(start: Array, waypoints: Waypoints, late: float) -> tuple[Array, Arra
         if planned[0] <= _INSTANT:
             return np.zeros(1), points
         times = np.maximum(times, planned / _HASTE)
+        if is_streamed and planned[0] <= _BRIEF and not points[0, 1].any():
+            # Nobody means a stop every few samples: the sender leaves its velocities at 0.
+            points[0, 1:] = np.nan
+        elif is_streamed and waypoints.start is None:
+            times[0] = _retimed(start, points[0], times[0], _JITTER * period)
     else:
         pace = _pace(start, planned, points)
         is_a_move = planned[0] >= _SOON and times[0] >= planned[0] / _HASTE
@@ -72,6 +81,19 @@ def braked(path: Spline, start: float) -> Spline:
     points[:, 1] = np.clip(points[:, 1] * (1 - _BRAKING[:, None]), -most, most)
     points[:, 2] = np.nan
     return Spline.through(times, points)
+
+
+def _retimed(start: Array, point: Array, time: float, jitter: float) -> float:
+    """Return the time, within `jitter` of `time`, that best suits a streamed point's velocities.
+
+    With no stamp, its time counts from whichever sample it happens to precede. Taken literally,
+    that would make a steady motion speed up and slow down with every message.
+    """
+    velocity = (start[1] + point[1]) / 2
+    along, size = velocity.dot(point[0] - start[0]), velocity.dot(velocity)
+    if not (along > 0 and size > 0):
+        return time
+    return float(min(max(along / size, time - jitter, time / 2), time + jitter))
 
 
 def _led_in(start: Array, times: Array, points: Array) -> tuple[Array, Array]:

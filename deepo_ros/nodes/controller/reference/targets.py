@@ -147,7 +147,9 @@ class Targets:
         interval, self._followed_at = max(self.time - self._followed_at, period), self.time
         self._trajectory = self._trajectory or Trajectory(time)
         run.start = time + delay
-        run.arrival = self._trajectory.follow(waypoints, self.set_point, time, delay, interval)
+        run.arrival = self._trajectory.follow(
+            waypoints, self.set_point, time, delay, interval, period
+        )
 
     def _interrupt(self, reason: str) -> None:
         if self._newest:

@@ -38,7 +38,13 @@ class Trajectory:
         return self._path.end
 
     def follow(
-        self, waypoints: Waypoints, reference: Array, time: float, delay: float, interval: float
+        self,
+        waypoints: Waypoints,
+        reference: Array,
+        time: float,
+        delay: float,
+        interval: float,
+        period: float,
     ) -> float:
         """Leave the present path for `waypoints`, and return the time of their last point.
 
@@ -46,13 +52,15 @@ class Trajectory:
             reference: of the whole state at `time`, for joints that have had no path so far.
             delay: from `time` to that from which the waypoints' count; negative if they are late.
             interval: since the trajectory before this one came.
+            period: of the samples.
         """
         self._include(waypoints.joints, reference)
         start = time + max(delay, 0.0)
         columns = [self._joints.index(joint) for joint in waypoints.joints]
-        times, points = joined(self._path.point(start)[:, columns], waypoints, max(-delay, 0.0))
+        present, is_streamed = self._path.point(start)[:, columns], interval <= _LONGEST_INTERVAL
+        times, points = joined(present, waypoints, max(-delay, 0.0), is_streamed, period)
         self._arrival, coast, self._open_until = start + times[-1], _SHORTEST_COAST, -math.inf
-        if interval <= _LONGEST_INTERVAL:
+        if is_streamed:
             self._open_until = time + _OVERDUE * interval
             coast = min(coast + max(interval - times[-1], 0.0), _LONGEST_COAST)
             # A sample that falls on the last point still has the velocity that led there.
