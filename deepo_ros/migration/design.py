@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from deepo_ros.core.errors import ParameterError
@@ -182,7 +182,17 @@ def _stopping(loop: Loop, period: float) -> list[Line]:
 
 
 def _tolerances(loop: Loop, rates: bool) -> list[Line]:
-    return []
+    """Return the trajectory controller's constraints. In both, 0 means no check."""
+    stated = {
+        "path_tolerance": [axis.path_tolerance for axis in loop.axes],
+        "goal_tolerance": [axis.goal_tolerance for axis in loop.axes],
+    }
+    m = len(loop.axes)
+    lines = [Line(name, v + [0.0] * m * rates, width=m) for name, v in stated.items() if any(v)]
+    if loop.goal_time:
+        lines.append(Line("goal_time_tolerance", loop.goal_time))
+    about = "Your constraints, for goals that give none, such as MoveIt's. 0 is no check."
+    return [replace(line, comment=about) for line in lines[:1]] + lines[1:]
 
 
 def _guessed(loop: Loop, which: list[bool]) -> str:

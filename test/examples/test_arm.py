@@ -103,3 +103,17 @@ def test_in_real_time_the_pid_from_deepo_init_takes_the_arm_to_a_pose(rig, initi
     rig.deliver(paths, trajectory(["waist", "shoulder", "elbow"], (1, pose, [0, 0, 0])))
     rig.until(lambda: np.allclose(states[-1].position, pose, atol=0.02), "the pose")
     assert controller.state() == "active"
+
+
+def test_the_arm_follows_the_goals_of_an_action_client(rig, initialised):
+    pytest.importorskip("control_msgs", reason="the action needs control_msgs, from a ROS 2")
+    from sensor_msgs.msg import JointState
+
+    rig.start("examples.arm.real_time", {"seed": 0})
+    rig.controller(initialised, "-p", "state_timeout:=0")
+    states = rig.listen("joint_states", JointState)
+    rig.until(lambda: states and any(states[-1].position), "the brakes to open")
+    client = rig.start("examples.arm.goals", None, "--", "1")
+    assert client.wait() == 0
+    (error,) = re.findall(r"tracking error (\S+)", client.log)
+    assert 0.01 < float(error) < 0.1

@@ -97,6 +97,17 @@ def test_a_mimic_joint_is_left_out_and_a_short_slide_gets_short_stops(init):
     assert "wrist is left out: it mimics base" in run.said
 
 
+def test_the_constraints_become_the_actions_tolerances(init):
+    constraints = {
+        "goal_time": 0.6,
+        "base": {"trajectory": 0.2, "goal": 0.02},
+        "wrist": {"goal": 1},
+    }
+    given = init(file_of(a=arm(constraints=constraints))).given
+    assert (given["path_tolerance"], given["goal_tolerance"]) == ([0, 0.2, 0, 0], [1, 0.02, 0, 0])
+    assert given["goal_time_tolerance"] == 0.6
+
+
 def test_humbles_wraparound_needs_no_urdf(init):
     gains = {"wrist": {"p": 1, "angle_wraparound": True}, "base": {"p": 1}}
     assert init(file_of(a=arm(gains=gains))).given["angle_states"] == [0]
