@@ -9,8 +9,8 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from deepo_ros.messages.fields import FieldError, NameNotListed, stamp_of
-from deepo_ros.messages.reader import Reader
 from deepo_ros.messages.schema import type_name
+from deepo_ros.nodes.controller.joint_reader import JointReader
 from deepo_ros.nodes.controller.timing import IntervalMeter, PublisherClock, Sample
 from deepo_ros.nodes.controller.updates import UpdateMeter
 from deepo_ros.nodes.controller.wiring import Port
@@ -47,7 +47,7 @@ class Source:
     ) -> None:
         self._node, self._notices, self._on_values = node, notices, on_values
         self._type, self._lockstep = port.message_type, lockstep
-        self._reader = Reader(port.fields, port.whole_array)
+        self._reader = JointReader(port.fields, port.whole_array)
         self._intervals = IntervalMeter()
         self.topic = Inbox(node, self._type, port.topic, _QUEUE, self._receive).topic
         self.updates = UpdateMeter()

@@ -1,7 +1,8 @@
 """Piecewise polynomials, of the degrees that joint_trajectory_controller uses."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +40,7 @@ class Spline:
 
     def __init__(self, times: Array, coefficients: Array) -> None:
         self._times, self._coefficients, self.end = times, coefficients, float(times[-1])
+        self._later_times = times[1:]
         velocity = _DERIVATIVE @ coefficients
         self._stacked = np.concatenate([coefficients, velocity, _DERIVATIVE @ velocity], axis=2)
 
@@ -62,8 +64,11 @@ class Spline:
 
     def at(self, times: Array) -> Array:
         """Return a row for each time: positions, velocities, accelerations."""
-        segments, powers = self._locate(times)
-        return (powers[:, None] @ self._stacked[segments])[:, 0]
+        return self._evaluate(self._stacked, times)
+
+    def sampler(self, selection: Array) -> Callable[[Array], Array]:
+        """Return a function that gives `at(times) @ selection`, at less cost for each call."""
+        return partial(self._evaluate, self._stacked @ selection)
 
     def point(self, time: float) -> Array:
         """Return the path at one time, as `through` takes a point."""
@@ -85,10 +90,14 @@ class Spline:
         coefficients[first:, :, columns] = other._expanded(times[first:])
         return Spline(times, coefficients)
 
+    def _evaluate(self, table: Array, times: Array) -> Array:
+        segments, powers = self._locate(times)
+        return (powers[:, None] @ table.take(segments, axis=0))[:, 0]
+
     def _locate(self, times: Array) -> tuple[NDArray[np.intp], Array]:
         """Return each time's segment, and the powers of the time within it."""
-        segments = self._times.searchsorted(times, side="right") - 1
-        return segments, np.vander(times - self._times[segments], len(_POWERS), increasing=True)
+        segments = self._later_times.searchsorted(times, side="right")
+        return segments, (times - self._times[segments])[:, None] ** _POWERS
 
     def _expanded(self, times: Array) -> Array:
         """Return the coefficients of the same path for segments that begin at `times`."""

@@ -19,7 +19,7 @@ _SHORTEST_COAST, _LONGEST_COAST = 0.01, 0.1
 # A last velocity below this share of the highest is a planner's rounding.
 _AT_REST = 0.1
 _ROUNDING = 1e-8
-_STEPS = np.arange(PREVIEW_ROWS)
+_STEPS = np.arange(float(PREVIEW_ROWS))
 
 
 class Trajectory:
@@ -71,7 +71,7 @@ class Trajectory:
         times, points = settled(times, points, coast)
         if len(columns) < len(self._joints):
             self._brake(time, start)
-        self._path = self._path.spliced(Spline.through(start + times, points), columns, time)
+        self._splice(Spline.through(start + times, points), columns, time)
         return self._arrival
 
     def stop(self, time: float) -> None:
@@ -88,20 +88,18 @@ class Trajectory:
         count = PREVIEW_ROWS if period else 1
         if period and time < self._open_until:
             count = min(count, 1 + int(max(self._arrival - time + _ROUNDING, 0.0) / period))
-        rows = np.empty((count, len(reference)))
-        rows[:] = reference
-        rows[:, self._entries] = self._path.at(time + period * _STEPS[:count])[:, self._columns]
-        return rows
+        return self._sample(time + period * _STEPS[:count]) + reference * self._is_free
 
     def at_rest(self, reference: Array, row: Array) -> Array:
         """Return `reference` with the joints stopped at their positions in `row`."""
-        stopped = reference.copy()
-        stopped[self._entries] = np.where(self._is_position, row[self._entries], 0.0)
-        return stopped
+        return reference * self._is_free + row * self._is_position
 
     def _brake(self, time: float, start: float) -> None:
-        everything = list(range(len(self._joints)))
-        self._path = self._path.spliced(braked(self._path, start), everything, time)
+        self._splice(braked(self._path, start), list(range(len(self._joints))), time)
+
+    def _splice(self, path: Spline, columns: list[int], time: float) -> None:
+        self._path = self._path.spliced(path, columns, time)
+        self._sample = self._path.sampler(self._selection)
 
     def _include(self, joints: tuple[Joint, ...], reference: Array) -> None:
         new = [joint for joint in joints if joint not in self._joints]
@@ -109,11 +107,15 @@ class Trajectory:
             return
         self._path = self._path.widened(reference[[joint.position for joint in new]])
         self._joints += new
-        # The entries of the state that the joints fill, and their columns in a row of the path.
-        places = [joint.position for joint in self._joints] + [j.velocity for j in self._joints]
-        self._columns = np.array([k for k, entry in enumerate(places) if entry is not None])
-        self._entries = np.array([entry for entry in places if entry is not None])
-        self._is_position = self._columns < len(self._joints)
+        # This takes a row of the path to the entries of the state that the joints fill.
+        count = len(self._joints)
+        self._selection = np.zeros((3 * count, len(reference)))
+        for column, joint in enumerate(self._joints):
+            self._selection[column, joint.position] = 1.0
+            if joint.velocity is not None:
+                self._selection[count + column, joint.velocity] = 1.0
+        self._is_free = 1 - self._selection.sum(axis=0)
+        self._is_position = self._selection[:count].sum(axis=0)
 
 
 def _mean_speed(times: Array, points: Array) -> float:
