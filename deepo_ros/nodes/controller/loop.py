@@ -186,6 +186,9 @@ class ControlLoop:
         elif settings.reference_gain.any():
             self.controller.pause(steady)
         if self.mode is Mode.WAITING and settings.capture_reference:
+            if not hold:
+                # The controller then knows that this change of the reference is no move.
+                self.controller.recapture()
             rest = checked(state) - (hold.sag if hold else 0.0)
             self._targets.capture(rest, settings.capture_reference)
 
