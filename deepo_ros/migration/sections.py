@@ -16,9 +16,9 @@ from deepo_ros.migration.files import read_text
 Parameters = dict[str, str | list[str]]
 """Values by dotted name. They stay text, since YAML 1.1 reads a joint called 010 as 8."""
 
-MAX_BYTES = 1_000_000
+MAX_BYTES = 250_000
 _MAX_NODES = 1000
-# Aliases can make a small file stand for a vast one.
+# Aliases and wildcards can make a small file stand for a vast one.
 _MAX_ENTRIES = 200_000
 _SECTION = "ros__parameters"
 
@@ -67,6 +67,7 @@ class Sections:
         merged: Parameters = {}
         for key, parameters in self._sections:
             if _matches(key, words) or tuple(word for word in key if "*" not in word) == words:
+                self._count(len(parameters))
                 merged |= parameters
         return merged
 
@@ -106,7 +107,7 @@ class Sections:
     def _count(self, entries: int) -> None:
         self._entries += entries
         if self._entries > _MAX_ENTRIES:
-            raise ParameterError(f"has more than {_MAX_ENTRIES} entries, with its aliases expanded")
+            raise ParameterError("is too large with its wildcards and aliases expanded")
 
 
 def _text(node: yaml.Node) -> str:

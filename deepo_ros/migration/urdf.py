@@ -14,6 +14,7 @@ from deepo_ros.migration.files import read_text
 MAX_BYTES = 20_000_000
 UNLIMITED = (-math.inf, math.inf)
 
+_NO_RANGE = 1e-9
 _XACRO = "is xacro. Expand it first, with the robot's arguments: xacro FILE > robot.urdf"
 _EXPRESSION = re.compile(r"\$[({]")
 
@@ -55,7 +56,7 @@ class Joint:
                     given = {p.get("name", ""): p.text or "" for p in command.findall("param")}
                     ranges.append(_range(given, "min", "max", UNLIMITED))
         # Exporters write 0 or -1 for a limit that nobody entered.
-        return [(low, high) for low, high in ranges if low < high]
+        return [(low, high) for low, high in ranges if high - low > _NO_RANGE]
 
 
 def read_urdf(path: Path) -> dict[str, Joint]:

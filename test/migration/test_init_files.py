@@ -82,7 +82,7 @@ REFUSED = {
     "not valid YAML: line 2": ("a: 1\n b: [\n", None),
     "is XML": (URDF, None),
     "not one of ROS 1": ("arm:\n  type: effort_controllers/JointTrajectoryController\n", None),
-    "larger than the limit of 1 MB": (PLAIN + "#" * 1_000_000, None),
+    "larger than the limit of 0.25 MB": (PLAIN + "#" * 250_000, None),
     "nested too deeply": ("a: " + "{a: " * 3000, None),
     "an alias of itself": ("a: &a {b: *a}", None),
     "aliases expanded": (DOUBLING, None),
