@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
+from deepo_ros.core.settings.parameters import MAX_PERIOD
 from deepo_ros.migration.loop import Axis, Loop
 from deepo_ros.migration.urdf import Range
 
@@ -58,7 +59,7 @@ def period(loop: Loop) -> float:
                 wanted = min(wanted, _OF_TIME_CONSTANT * axis.kd / axis.kp)
             elif loop.interface == "velocity":
                 wanted = min(wanted, _OF_TIME_CONSTANT / axis.kp)
-    wanted = max(wanted, _SHORTEST_PERIOD, 1 / loop.rate if loop.rate else 0.0)
+    wanted = max(wanted, _SHORTEST_PERIOD, min(1 / loop.rate, MAX_PERIOD) if loop.rate else 0.0)
     if not loop.manager_rate:
         return wanted
     # Rounded up from a quarter: 0.004 s is nearer to a stiff PID's need than 0.008 s is.

@@ -123,7 +123,7 @@ def test_what_cannot_be_used_gets_one_line_with_the_cause_and_no_file(init, caus
     assert not run.path.exists()
 
 
-@pytest.mark.parametrize("size", [1e-300, 1e-30, 1e30, 1e100])
+@pytest.mark.parametrize("size", [1e-320, 1e-300, 1e-30, 1e30, 1e100])
 @pytest.mark.parametrize("key", ["p", "i", "d", "u_clamp_max", "rate"])
 def test_an_absurd_number_gives_a_valid_file_or_an_error(init, key, size):
     controller = wheel("effort", ["position"], **{key: size})
