@@ -15,6 +15,8 @@ from deepo_ros.migration.scales import Scales, rounded
 _TIMEOUT_PERIODS, _LEAST_TIMEOUT = 10, 0.1
 # The commands a second that any computer should manage.
 _EASY_LOAD = 700
+# An error that no joint has, in rad or m.
+_FAR = 10.0
 _SAFE_COMMANDS = {
     "effort": "With no effort an arm falls, unless it has brakes: choose what is safe for yours.",
     "velocity": "A velocity of 0 stops each joint where it is.",
@@ -206,6 +208,13 @@ def _notes(loop: Loop, period: float, rates: bool) -> list[str]:
         notes.append(
             f"The {loop.interface} limits of {listed(unlimited)} are guesses, since no file that "
             "was given states them. Set command_min and command_max before you run."
+        )
+    if (loop.controlled, loop.interface) == ("position", "effort") and (
+        wide := [a.name for a in loop.axes if 0 < _FAR * a.kp < a.command[1] < math.inf]
+    ):
+        notes.append(
+            f"The effort limits of {listed(wide)} are far beyond what your PID asks for. Lower "
+            "them if they are not real: the probing starts at a part of them."
         )
     if loop.controlled != "position" and any(math.isinf(axis.travel[1]) for axis in loop.axes):
         notes.append(

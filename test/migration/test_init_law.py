@@ -79,6 +79,12 @@ def test_a_missing_limit_is_guessed_and_named(init, limits):
     assert "limits of wrist are guesses" in run.said
 
 
+def test_a_limit_that_looks_made_up_is_kept_and_named(init):
+    run = init(file_of(a=arm()), robot(BASE, joint("wrist", effort=1000)))
+    assert run.given["command_max"] == [1000, 40]
+    assert "limits of wrist are far beyond" in run.said
+
+
 def test_the_narrowest_limit_holds_and_only_the_robots_own_joints_count(init):
     bounds = '<param name="min">-5</param><param name="max">50</param>'
     interface = f'<command_interface name="effort">{bounds}</command_interface>'
