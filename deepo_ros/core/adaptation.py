@@ -1,97 +1,91 @@
-"""From samples to the law in use: the outlier test, a DeePO step, the guard and the probing."""
+"""From samples to the law in control: watch each, record it, make a DeePO step, and review."""
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from deepo_ros.core.error_meter import ErrorMeter
 from deepo_ros.core.errors import StabilizationError
 from deepo_ros.core.gain import Gain
 from deepo_ros.core.model.arx import ArxModel
 from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.model.auto_history import AutoHistory
-from deepo_ros.core.model.experience import Experience
 from deepo_ros.core.model.fixed_history import FixedHistory
 from deepo_ros.core.model.lags import LagBuffer
 from deepo_ros.core.probing.automatic import make_probing
 from deepo_ros.core.probing.noise import Noise
 from deepo_ros.core.regulation.regulator import Regulator
-from deepo_ros.core.safety.guard import Guard
+from deepo_ros.core.safety.data_set import ALARM
+from deepo_ros.core.safety.envelope import Envelope
+from deepo_ros.core.safety.innovations import Innovation
 from deepo_ros.core.safety.law import Law
-from deepo_ros.core.safety.outliers import Detector, Outcome
+from deepo_ros.core.safety.modes import Mode
+from deepo_ros.core.safety.readings import Readings
 from deepo_ros.core.safety.review import Finding
+from deepo_ros.core.safety.reviewer import Reviewer
 from deepo_ros.core.safety.schedule import Schedule
-from deepo_ros.core.safety.shelf import Shelf
 from deepo_ros.core.safety.supervisor import Supervisor
-from deepo_ros.core.safety.watchdog import Watchdog
+from deepo_ros.core.sample import Sample
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import Array
 from deepo_ros.core.status import Counts, Situation, Status, report
 
 _ROWS_AT_ONCE = 4096
-# A law that fails within this many samples of coming back is not given a third chance.
-_SECOND_CHANCE = 500
+# A place this many standard deviations from the mean of the data is far from all of it.
+_FAR = 20.0
 
 
 class Adaptation:
-    """All that a controller learns. `modelled` bounds a model's history, and `longest` a gain's."""
-
-    # The model of the law in use came of the present data.
-    _is_laws_data: bool
+    """All that a controller learns. `modelled` bounds a model's history."""
 
     def __init__(
-        self,
-        modelled: AugmentedState,
-        longest: AugmentedState,
-        settings: Settings,
-        schedule: Schedule,
-        noise: Noise,
+        self, modelled: AugmentedState, settings: Settings, schedule: Schedule, noise: Noise
     ) -> None:
-        s, layout, initial = settings, AugmentedState.of(settings), Gain.initial(settings)
+        s, layout = settings, AugmentedState.of(settings)
         self._settings, self._schedule, self._noise = settings, schedule, noise
-        experience = (AutoHistory if s.history == "auto" else FixedHistory)(modelled, s, initial)
+        kind = AutoHistory if s.history == "auto" else FixedHistory
         self._buffer = LagBuffer(modelled, s.learn_offset, s.angle_states or ())
-        self._detector = Detector(self._buffer, layout, s.learn_offset, experience.is_complete)
-        self._watchdog = Watchdog(longest, experience.weights, self._buffer)
-        self._guard = Guard(initial, self._watchdog)
-        self._probing = make_probing(s, noise)
-        self._shelf: Shelf | None = None
-        self._counts, self._chance = Counts(), 0
+        self._readings, self._envelope = Readings(self._buffer), Envelope(s)
+        self._supervisor = Supervisor(s, kind(modelled, s, Gain.initial(s)), self._envelope)
+        self._probing, self._meter = make_probing(s, noise), ErrorMeter(s.state_dim)
+        self._counts, self._is_resumed = Counts(), True
+        self._watched: Law | None = None
         sizes = (3 if s.initial_gain is None else 2) * (layout.signals + layout.m)
         self._warmup = sizes if s.warmup_samples is None else s.warmup_samples
         noise.aim(0)
-        self._work_on(experience)
+        self._reviewer = self._new_reviewer()
 
     @property
     def law(self) -> Law:
         """The law to use within state_max."""
-        return self._guard.law
+        return self._supervisor.law
 
     @property
     def is_calm(self) -> bool:
         """Whether `law` took the place of one that was working."""
-        return self._guard.calm
+        return self._supervisor.is_calm
 
     def probe(self) -> Array | float:
         """Return the probing for one command."""
-        if self._settings.is_probing_auto and not self._settings.learning:
-            return 0.0
-        return self._probing.draw()
+        return self._probing.draw() if self._is_probing else 0.0
 
     def configure(self, settings: Settings) -> None:
         """Take new live settings."""
         old, self._settings = self._settings, settings
-        self._experience.configure(settings)
         if np.array_equal(settings.probing_std, old.probing_std):
             self._probing.configure(settings)
         else:
             self._probing = make_probing(settings, self._noise)
+        self._envelope.configure(settings)
+        self._supervisor.configure(settings)
+        self._watched = None
         if old.guard != settings.guard:
-            self._supervisor.restart()
+            self._reviewer.restart()
         elif not settings.has_objective_of(old):
-            self._supervisor.hurry()
+            limits = [each.max_sensitivity or np.inf for each in (settings, old)]
+            self._reviewer.hurry(limit_lowered=limits[0] < limits[1])
 
     def follow(self, sample: Array, missed: int | None) -> bool:
         """Take [the last command, the error that followed], measured from the data's origin.
@@ -99,15 +93,25 @@ class Adaptation:
         `missed` is None if it comes one period after the last, or else the number lost between.
         Returns whether the sample shows that a `spike` just before it was real.
         """
-        experience = self._experience
-        if missed is not None:
-            self._buffer.bridge(sample, missed, experience.predict)
-            self._detector.interrupt()
-            return False
-        self._buffer.advance(sample)
-        return self._detector.has_doubt and self._detector.was_real(
-            experience.fit(), experience.regressors
+        return self._readings.take(self._supervisor.data, sample, missed)
+
+    def relocate(self, regulator: Regulator, x: Array) -> None:
+        """Control starts or resumes at x. Move the data there, if that is far from all of it.
+
+        A wheel is the same plant at any count, but no model is exact enough to be taken that far.
+        """
+        self._is_resumed, n = True, len(x)
+        mean, spread = self._supervisor.data.estimator.extent()
+        place = regulator.place[:n]
+        away = place - mean
+        is_far = (np.abs(away) > _FAR * spread) & (
+            np.abs(x - regulator.reference) < np.abs(away) / 2
         )
+        if is_far.any():
+            shift = away * is_far
+            regulator.set_origin(
+                regulator.origin + np.r_[shift, self._settings.reference_gain.dot(shift)]
+            )
 
     def spike(self) -> Array | None:
         """Return the part of the newest error to keep out of the command, if any.
@@ -115,41 +119,41 @@ class Adaptation:
         A learnt history can amplify one false reading enough to throw the plant. A gain with no
         history, and the user's own, get every sample as it is.
         """
-        gain, experience = self.law.gain, self._experience
+        gain = self.law.gain
         if not (gain.is_learnt and gain.layout.history):
             return None
-        return self._detector.spike(experience.fit(), experience.regressors)
+        return self._readings.in_doubt(self._supervisor.data)
 
-    def learn(self, regulator: Regulator, beyond: bool, learnable: bool) -> None:
-        """Take the sample that the regulator has just answered, which may be `beyond` state_max.
+    def learn(self, sample: Sample, learnable: bool) -> None:
+        """Take the sample that was just answered.
 
-        The guard watches every one, but a frozen law stays. One that is `learnable` and sound makes
-        one update.
+        Every one is watched. One that is `learnable` makes one update, in the modes that learn.
         """
-        s, guard, gain = self._settings, self._guard, self._guard.law.gain
-        self._chance -= 1
-        if s.guard and guard.watch(regulator, beyond) and s.learning:
-            self._retreat()
-        elif (
-            self._shelf
-            and learnable
-            and self._buffer.unbroken
-            and self._shelf.is_right(self._buffer.row, self._experience)
-        ):
-            self._take_back(self._shelf)
-        elif learnable and s.learning and self._record():
-            self._counts.learnt += 1
-            if warm := self._is_warm:
-                self._step()
-            self._supervisor.advance(warm)
-            if self._supervisor.has_failed:
-                self._work_on(self._experience.emptied(gain))
-            self._probing.advance(regulator, warm)
-            self._counts.skipped -= 1
-        elif beyond or (s.learning and self._is_stuck()):
-            self._probing.advance(regulator, warm=not beyond)
-        self._counts.skipped += 1
-        self._counts.gain_changes += guard.law.gain is not gain
+        s, supervisor, gain = self._settings, self._supervisor, self.law.gain
+        usable, for_nested = supervisor.data.estimator.wants(self._buffer)
+        found = self._readings.newest(supervisor.data) if usable else None
+        self._watch(sample, found)
+        data, is_wanted = supervisor.data, self._is_data_wanted()
+        is_recorded = False
+        if found and learnable:
+            data.judge(self._buffer.row, found, self._envelope.is_outside)
+            if retained := supervisor.retained:
+                retained.compete(self._buffer.row, data)
+            is_recorded = (
+                is_wanted and found.weight > 0 and not (sample.is_hushed or self._is_stuck())
+            )
+            if is_recorded:
+                self._update(for_nested, found.weight)
+            if s.learning:
+                supervisor.compare_data(self._may_start_data)
+        supervisor.advance(self._probing.is_spent)
+        if supervisor.data.estimator is not self._reviewer.estimator:
+            self._reviewer = self._new_reviewer()
+            self._probing.restart()
+        if s.learning and not sample.is_hushed:
+            self._probing.advance(sample, self._is_warm and not sample.is_beyond, is_wanted)
+        self._counts.skipped += not is_recorded
+        self._counts.gain_changes += self.law.gain is not gain and self.law.gain != gain
 
     def pass_over(self) -> None:
         """Count a sample that was never offered to `learn`."""
@@ -157,139 +161,145 @@ class Adaptation:
 
     def observe(self, errors: Array, commands: Array) -> None:
         """Record one unbroken run, untested and with no update."""
-        experience, layout = self._experience, self._experience.layout
-        first, deep = layout.history + layout.delay + 1, experience.depth_needed() + 1
+        data = self._supervisor.data
+        estimator, layout = data.estimator, data.estimator.layout
+        first, deep = layout.history + layout.delay + 1, estimator.depth_needed() + 1
         for start in range(first, len(errors), _ROWS_AT_ONCE):
             ends = range(start, min(start + _ROWS_AT_ONCE, len(errors)))
             rows = self._buffer.rows_of(errors, commands, ends)
-            experience.record_run(rows, max(deep - start, 0))
+            estimator.record_run(rows, max(deep - start, 0))
             self._counts.learnt += len(ends)
-        self._detector.start(tested=True)
-        self._work_on(experience)
+        data.trust()
+        self._reviewer = self._new_reviewer()
 
     def model(self) -> tuple[ArxModel, bool]:
         """Return the best model, and whether the data shows that it is long enough."""
-        return self._experience.model(), self._experience.identified.checked
+        estimator = self._supervisor.data.estimator
+        return estimator.model(), estimator.identified.checked
 
-    def report(self, gain: Gain, beyond: bool, signals: Sequence[str] | None) -> Status:
+    def report(
+        self, gain: Gain, beyond: bool, is_hushed: bool, signals: Sequence[str] | None
+    ) -> Status:
         """Return the status, with this gain in use."""
-        self._counts.outliers = self._detector.outliers
-        situation = Situation(
-            gain, beyond, self._is_warm, self._supervisor.clock, self._schedule.failure
-        )
-        return report(
-            self._experience, self._guard, self._probing, self._counts, situation, signals
-        )
+        self._counts.outliers = self._readings.outliers + self._supervisor.data.restarts
+        is_probing, failure = self._is_probing and not (beyond or is_hushed), self._schedule.failure
+        now = Situation(gain, beyond, is_probing, self._is_warm, self._reviewer.clock, failure)
+        return report(self._supervisor, self._probing, self._meter, self._counts, now, signals)
 
     def state(self) -> dict[str, Any]:
-        """Return what `restore` needs, detached from later updates.
-
-        Until new data has given a gain, that is what was shelved: robots are often held to stop.
-        """
-        experience, law, probing = self._experience, self.law, self._probing.state()
-        if (shelf := self._shelf) and (self._guard.failed or shelf.law.gain == law.gain):
-            experience, law, probing = shelf.experience, shelf.law, shelf.probing
-        learnt = {"samples": self._counts.learnt, **experience.state()}
-        return {**probing, **self._guard.state(law), **learnt}
+        """Return what `restore` needs, detached from later updates."""
+        supervisor, probing = self._supervisor, self._probing.state()
+        data, saved = supervisor.kept(), supervisor.state()
+        if probing["probing"]:
+            is_done = data.is_enough and not (
+                saved["fallback"] or supervisor.data.finding.hold.is_limit
+            )
+            objective = self._settings.objective.tolist() if is_done else None
+            probing["probing"]["converged_for"] = objective
+        learnt = {"samples": self._counts.learnt, "usual_spread": self._envelope.usual}
+        return {**probing, **saved, **learnt, **self._meter.state(), **data.estimator.state()}
 
     def restore(self, state: dict[str, Any]) -> None:
         """Continue from a `state`, and identify and assess it now."""
+        supervisor = self._supervisor
         if state["first_gain"] is None:
             state = {**state, "learner_gain": self.law.gain.K}
-        else:
-            self._guard.restore(state)
-        self._experience.restore(state)
+        supervisor.data.estimator.restore(state)
+        supervisor.restore(state)
+        self._meter.restore(state)
         self._counts.learnt = state["samples"]
-        self._detector.start(tested=state["samples"] > 0)
-        self._work_on(self._experience)
-        self._supervisor.assess(self._is_warm)
-        self._probing.restore(state)
+        if state["usual_spread"] is not None:
+            self._envelope.usual = state["usual_spread"]
+        self._reviewer = self._new_reviewer()
+        converged_for = state["probing"] and state["probing"]["converged_for"]
+        has_converged = np.array_equal(converged_for, self._settings.objective)
+        self._probing.restore(state, has_converged)
+        supervisor.resume(self._reviewer.assess(self._is_warm), has_converged)
 
     @property
     def _is_warm(self) -> bool:
         return self._counts.learnt >= self._warmup
 
-    def _record(self) -> bool:
-        """Test the newest row, and tell whether it was recorded."""
-        experience, detector = self._experience, self._detector
-        usable, for_nested = experience.wants(self._buffer)
-        if not usable:
-            return False
-        outcome = detector.test(experience.fit(), experience.regressors, experience.order)
-        if outcome is Outcome.LEARN:
-            # Data with no excitation would only wear away what is known.
-            if self._probing.converged or self._is_stuck():
-                return False
-            experience.record(self._buffer.row, for_nested)
-            if self._shelf and experience.rows > self._shelf.experience.rows:
-                self._shelf = None
-        elif outcome is Outcome.PLANT_CHANGED:
-            self._start_again(detector.kept)
-            self._counts.plant_changes += 1
-            if self._shelf:
-                self._shelf.changes += 1
-        elif outcome is Outcome.EARLY_OUTLIER:
-            self._work_on(experience.emptied(self.law.gain), detector.kept)
-        return outcome is not Outcome.SET_ASIDE
+    @property
+    def _is_probing(self) -> bool:
+        s = self._settings
+        return s.learning or not s.is_probing_auto
+
+    def _is_data_wanted(self) -> bool:
+        """Tell whether learning goes on. Data with no probing would wear away what is known."""
+        s = self._settings
+        has_ended = s.is_probing_auto and (
+            self._supervisor.data.is_enough or self._probing.is_spent
+        )
+        return s.learning and not has_ended
+
+    def _may_start_data(self) -> bool:
+        """Tell whether a change of plant calls for new data. A law that does well needs none."""
+        if self._supervisor.mode is not Mode.CONVERGED:
+            return not self._probing.is_spent
+        return not self._envelope.is_quiet
+
+    def _watch(self, sample: Sample, found: Innovation | None) -> None:
+        supervisor, envelope, law = self._supervisor, self._envelope, self.law
+        if law is not self._watched:
+            spread = self._probing.spread(law.excitation) if law.excitation else 0 * sample.error
+            self._watched = law
+            envelope.expect(spread)
+        if law.is_learnt and self._is_resumed:
+            envelope.inherit(sample.error)
+        self._is_resumed = not law.is_learnt
+        if is_usual := supervisor.is_usual:
+            envelope.measure(sample.error)
+        is_initial = is_usual and not law.is_learnt
+        is_probed = (
+            is_initial
+            and self._is_probing
+            and not sample.is_hushed
+            and bool(self._probing.level.any())
+        )
+        self._meter.add(sample.error, is_initial, is_probed)
+        envelope.watch(sample, surprised=found is not None and found.size > ALARM)
+
+    def _update(self, for_nested: bool, weight: float) -> None:
+        supervisor = self._supervisor
+        supervisor.data.record(self._buffer.row, for_nested, weight)
+        self._counts.learnt += 1
+        if warm := self._is_warm:
+            self._step()
+        if supervisor.data.estimator is self._reviewer.estimator:
+            self._reviewer.advance(warm)
+            if self._reviewer.has_failed:
+                supervisor.start_data()
 
     def _is_stuck(self) -> bool:
         """Tell whether the probing has decayed so far that friction holds half of the joints."""
-        s, experience = self._settings, self._experience
+        s, estimator = self._settings, self._supervisor.data.estimator
         return (
-            (experience.is_complete and self._probing.has_decayed and self.law.is_learnt)
+            (estimator.is_complete and self._probing.has_decayed and self.law.is_learnt)
             and 2 * self._buffer.standing() >= s.input_dim
-            and not experience.fit().has_constant_output(s.state_dim)
+            and not estimator.fit().has_constant_output(s.state_dim)
         )
 
     def _step(self) -> None:
-        experience, guard, s = self._experience, self._guard, self._settings
-        experience.step()
-        if guard.first_gain is None and (not s.guard or s.warmup_samples is not None):
+        supervisor, s = self._supervisor, self._settings
+        estimator = supervisor.data.estimator
+        estimator.step()
+        if supervisor.first_gain is None and (not s.guard or s.warmup_samples is not None):
             # The warm-up is taken literally. A step that failed spaces out its own searches.
-            if experience.is_ripe and not experience.learner.problem:
+            if estimator.is_ripe and not estimator.learner.problem:
                 with suppress(StabilizationError):
-                    experience.learner.solve()
-                    guard.use(Law(experience.proposal().gain))
-        elif not s.guard and experience.is_ripe:
-            guard.use(guard.law._replace(gain=experience.proposal().gain), guard.finding)
+                    estimator.learner.solve()
+                    supervisor.adopt(Law(estimator.proposal().gain))
+        elif not s.guard and estimator.is_ripe:
+            supervisor.adopt(self.law._replace(gain=estimator.proposal().gain))
 
     def _conclude(self, finding: Finding) -> None:
-        if finding.law.loop and not self._is_laws_data:
-            self._is_laws_data = True
-            finding = replace(finding, law=finding.law._replace(is_fresh=True))
-        self._guard.conclude(finding, may_change=self._settings.guard)
-        self._probing.consider(finding, self._experience.learner.data.weight)
+        supervisor, is_enough = self._supervisor, False
+        if supervisor.mode is not Mode.SURPRISED:
+            rows, may_search = supervisor.data.estimator.rows, supervisor.retained is None
+            is_enough = self._probing.consider(finding, rows, self._envelope.usual, may_search)
+        supervisor.conclude(finding, is_enough)
+        self._watched = None
 
-    def _retreat(self) -> None:
-        """Go home, and distrust the data that the law came of."""
-        if self._is_laws_data:
-            self._detector.start(tested=False)
-            self._start_again([])
-        self._guard.go_home()
-
-    def _start_again(self, rows: list[Array]) -> None:
-        """Begin new data with these rows. The old is shelved, unless older data still is."""
-        worth_keeping = self.law.is_learnt and self._is_laws_data and self._chance <= 0
-        if worth_keeping and self._shelf is None and self._experience.fit().dof >= 1:
-            probing, levels = self._probing.state(), self._watchdog.levels
-            self._shelf = Shelf(self._experience, self.law, probing, levels)
-        self._probing.restart()
-        self._guard.finding = Finding(self.law)
-        self._work_on(self._experience.emptied(self.law.gain), rows)
-
-    def _take_back(self, shelf: Shelf) -> None:
-        self._shelf, self._chance = None, _SECOND_CHANCE * (self.law.gain != shelf.law.gain)
-        self._watchdog.levels = shelf.levels
-        self._counts.plant_changes -= shelf.changes
-        shelf.experience.configure(self._settings)
-        self._guard.pardon(shelf.law)
-        self._probing.restore(shelf.probing)
-        self._detector.start(tested=True)
-        self._work_on(shelf.experience)
-        self._is_laws_data = True
-
-    def _work_on(self, experience: Experience, rows: Sequence[Array] = ()) -> None:
-        for row in rows:
-            experience.record(row, for_nested=False)
-        self._experience, self._is_laws_data = experience, False
-        self._supervisor = Supervisor(experience, self._guard, self._schedule, self._conclude)
+    def _new_reviewer(self) -> Reviewer:
+        return Reviewer(self._supervisor, self._envelope, self._schedule, self._conclude)

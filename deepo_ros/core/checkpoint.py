@@ -27,6 +27,7 @@ VERSION = 2
 # The longest window of the widest rows takes 2 GB.
 _MOST_BYTES = 4 << 30
 _MOST_BLOCKS = 64
+_MEASURED = ("error_rms", "initial_error_rms", "usual_spread")
 
 
 def identity(settings: Settings, signals: list[str] | None) -> dict[str, Any]:
@@ -131,7 +132,10 @@ def _snapshot(content: Any, settings: Settings, signals: list[str] | None) -> di
         **gains,
         "first_gain": None if no_first_gain else _gain(content, "first_gain", layout, most),
         "caution": max(_amount(content, "caution"), 1.0),
+        "fallback": content.get("fallback") is True,
         "samples": int(_amount(content, "samples")),
+        "data_samples": int(_amount({"data_samples": 0, **content}, "data_samples")),
+        **{name: _sizes(content, name, layout.n) for name in _MEASURED},
         "data": None if auto and data is None else _covariances(data, _width(layout, centred)),
         "witness": witness,
         "inherited_witness": inherited,
@@ -162,6 +166,11 @@ def _probing(saved: Any, inputs: int) -> dict[str, Any] | None:
         size = len(objective) if isinstance(objective, list) else 0
         objective = _numbers(saved, "converged_for", (size,))
     return {"level": level, "converged_for": objective}
+
+
+def _sizes(content: dict[str, Any], name: str, states: int) -> Any:
+    """Return an optional entry that has one size for each state, or None."""
+    return None if content.get(name) is None else np.abs(_numbers(content, name, (states,)))
 
 
 def _width(layout: AugmentedState, centred: bool) -> int:

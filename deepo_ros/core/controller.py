@@ -15,14 +15,18 @@ from deepo_ros.core.gain import Gain
 from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.model.nested import longest_history
 from deepo_ros.core.probing.noise import Noise
+from deepo_ros.core.regulation.history import AFRESH
 from deepo_ros.core.regulation.regulator import Regulator
+from deepo_ros.core.regulation.transit import Transit
 from deepo_ros.core.safety.schedule import Schedule
+from deepo_ros.core.sample import Sample
 from deepo_ros.core.settings import values
 from deepo_ros.core.settings.samples import read_sample, read_samples
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import Array
 from deepo_ros.core.status import Status
 from deepo_ros.core.tracking.follower import Follower
+from deepo_ros.core.tracking.shaper import Shaper
 
 # The most lags that `history: auto` may choose. A slow plant that is sampled fast needs many.
 AUTO_LAGS = 60
@@ -74,8 +78,7 @@ class Controller:
         self._regulator = Regulator(self._longest, s)
         self._noise = Noise(s.input_dim, s.seed, filtered=s.history == "auto")
         self._schedule = Schedule(real_time)
-        # The reference for the coming sample and any that follow; and whether it is news.
-        self._preview, self._is_new = s.reference[None], False
+        self._shaper, self._is_hushed = Shaper(s), False
         self.reset()
         self.recapture()
         if saved is not None:
@@ -83,7 +86,7 @@ class Controller:
             self._regulator.set_origin(saved["origin"])
             self._adaptation.restore(saved)
             if self._follower and self._adaptation.law.tracker and s.learn_feedforward:
-                self._follower.share = saved["feedforward_share"]
+                self._follower.trust(saved["feedforward_share"])
 
     def __enter__(self) -> "Controller":
         return self
@@ -94,8 +97,8 @@ class Controller:
     @property
     def settings(self) -> Settings:
         """The parameters as validated, one attribute each. `reference` is the present one."""
-        if not np.array_equal(self._settings.reference, self._preview[0]):
-            self._settings = replace(self._settings, reference=self._preview[0].copy())
+        if not np.array_equal(self._settings.reference, self._shaper.given):
+            self._settings = replace(self._settings, reference=self._shaper.given.copy())
         return self._settings
 
     @property
@@ -107,8 +110,8 @@ class Controller:
     def terms(self) -> Terms:
         """The reference, error, command, feedforward and probing of the last `act`."""
         r = self._regulator
-        parts = r.reference, r.error, r.command, r.total_feedforward, r.command - r.unprobed
-        return Terms(*map(np.array, parts))
+        commands = r.command, r.total_feedforward, r.command - r.unprobed
+        return Terms(*map(np.array, (self._shaper.rows[0], self._error, *commands)))
 
     def step(self, x: Any, reference: Any = None, feedforward: Any = None) -> Array:
         """Return the command for the state x, and learn from the transition that x ends."""
@@ -137,23 +140,26 @@ class Controller:
             regulator.lose_sample()
             self._pass_over()
             raise
-        self._take_reference(x, reference)
+        if reference is not None:
+            self._take_reference(reference)
+        self._shape(x)
         if feedforward is not None:
             self._take_feedforward(feedforward)
         sample, missed = regulator.measure(x)
         was_real = adaptation.follow(sample, missed)
         if self._follower:
-            regulator.follow(self._follower.advance(self._preview, adaptation.law, missed), missed)
+            shaper = self._shaper
+            nominal = self._follower.advance(shaper.rows, shaper.drawn, adaptation.law, missed)
+            regulator.follow(nominal, missed)
         if was_real and self._spike is not None:
             regulator.correct(1, self._spike)
         self._spike = spike = adaptation.spike()
         self._pending, self._acted = self._acted, True
-        was_beyond, limit = self._beyond, self._settings.state_max
-        self._beyond = limit is not None and bool((np.abs(regulator.error) > limit).any())
+        was_beyond, self._beyond = self._beyond, self._is_beyond(missed)
         self._learnable = not (was_beyond or self._beyond)
         if spike is not None and not self._beyond:
             regulator.correct(0, -spike)
-        probing = 0.0 if self._beyond else adaptation.probe()
+        probing = 0.0 if self._beyond or self._is_hushed else adaptation.probe()
         u = regulator.respond(
             self._in_use(), self._follows(), probing, self._beyond, adaptation.is_calm
         )
@@ -165,9 +171,11 @@ class Controller:
         """Make one update from the transition that ended at the last `act`."""
         if self._pending:
             self._pending = False
-            if self._follower:
-                self._follower.settle(judge=self._learnable)
-            self._adaptation.learn(self._regulator, self._beyond, self._learnable)
+            self._adaptation.learn(self._sample(), self._learnable)
+
+    def hush(self, is_hushed: bool) -> None:
+        """Stop the probing for a while, or let it go on. Meanwhile nothing is learnt."""
+        self._is_hushed = bool(is_hushed)
 
     def skip(self, missed: int = 0) -> None:
         """Say that the coming sample is not one period after the last; `missed` were lost.
@@ -177,26 +185,22 @@ class Controller:
         with values.named("missed"):
             missed = values.integer(missed, low=-math.inf)
         self._regulator.skip(missed)
-        if missed > 0 and not self._is_new and len(self._preview) > 1:
-            self._preview, self._is_new = (
-                self._preview[min(missed + 1, len(self._preview) - 1) :],
-                True,
-            )
+        self._shaper.skip(missed)
 
     def pause(self, applied: Any) -> None:
         """Say that control was interrupted, and the plant was given `applied` instead.
 
-        The history and the integrators start afresh at the coming sample, and the rate limit
-        from `applied`.
+        The history starts afresh at the coming sample, and the rate limit from `applied`. The
+        integrators keep only as much of their load as `applied` went on holding.
         """
         self._regulator.pause(read_sample("the applied command", applied, self._longest.m).copy())
 
     def recapture(self) -> None:
         """Take the reference of the `capture_reference` states from the coming sample.
 
-        A new controller does so by itself, and the node calls this at each activation.
+        A new controller does so by itself.
         """
-        self._to_capture = list(self._settings.capture_reference or ())
+        self._shaper.capture()
 
     def observe(self, states: Any, commands: Any) -> None:
         """Record one unbroken logged run, one sample a row, and leave the gain as it is.
@@ -217,29 +221,32 @@ class Controller:
         else:
             self._settings = s = self.settings.changed(changes)
             self._regulator.configure(s)
+            self._shaper.configure(s)
             self._adaptation.configure(s)
             if self._follower:
                 self._follower.configure(s)
             reference = s.reference
         if "reference" in changes:
-            self._preview, self._is_new = reference[None], True
+            self._shaper.give(reference[None])
 
     def reset(self) -> None:
         """Go back to the initial gain, with no data. A load that integrators hold stays held."""
         s, regulator = self._settings, self._regulator
-        self._adaptation = Adaptation(self._modelled, self._longest, s, self._schedule, self._noise)
+        self._adaptation = Adaptation(self._modelled, s, self._schedule, self._noise)
         # A gain with no history has no use for the reference's past.
         self._follower = (
             Follower(self._longest, s, regulator, self._adaptation.law) if s.history else None
         )
-        regulator.move(self._preview[0])
+        regulator.move(self._shaper.given)
+        self._shaped: tuple[Array, Array | None] | None = None
         regulator.set_origin()
+        self._transit, self._error = Transit(regulator.place[: s.state_dim]), regulator.error
         self._pending = self._acted = self._beyond = self._learnable = False
         self._spike = None
 
     def status(self) -> Status:
         """Report on the learning. This costs about as much as a step or two."""
-        return self._adaptation.report(self._in_use(), self._beyond, self._signals)
+        return self._adaptation.report(self._in_use(), self._beyond, self._is_hushed, self._signals)
 
     def snapshot(self) -> dict[str, Any]:
         """Return all that was learnt, cheaply, so that another thread can write it."""
@@ -260,24 +267,38 @@ class Controller:
         """End the background work, and its child process if there is one. Nothing is saved."""
         self._schedule.close()
 
-    def _take_reference(self, x: Array, given: Any) -> None:
-        if not self._is_new and len(self._preview) > 1:
-            self._preview, self._is_new = self._preview[1:], True
-        if given is not None:
-            try:
-                rows = read_samples("the reference", given, self._longest.n)
-                if not len(rows):
-                    raise SampleError("the reference has no rows")
-                self._preview, self._is_new = rows.copy(), True
-            except SampleError as error:
-                _warn(error)
-        if self._to_capture:
-            self._preview, self._is_new = self._preview[:1].copy(), True
-            self._preview[0, self._to_capture] = x[self._to_capture]
-            self._to_capture = []
-        if self._is_new:
-            self._regulator.move(self._preview[0])
-            self._is_new = False
+    def _take_reference(self, given: Any) -> None:
+        try:
+            rows = read_samples("the reference", given, self._longest.n)
+            if not len(rows):
+                raise SampleError("the reference has no rows")
+            self._shaper.give(rows.copy())
+        except SampleError as error:
+            _warn(error)
+
+    def _shape(self, x: Array) -> None:
+        """Give the regulator this sample's reference."""
+        shaper, regulator, before = self._shaper, self._regulator, self._shaped
+        shaper.advance(x, regulator.is_paused)
+        self._shaped = rows, drawn = shaper.rows, shaper.drawn
+        if before is None or rows is not before[0] or drawn is not before[1]:
+            regulator.move(rows[0] if drawn is None else rows[0] + drawn)
+            if regulator.is_paused:
+                self._adaptation.relocate(regulator, x)
+            self._place = regulator.place[: len(x)] - (0.0 if drawn is None else drawn)
+
+    def _is_beyond(self, missed: int | None) -> bool:
+        """Tell whether the true error is beyond state_max, by more than a step explains."""
+        drawn, limit = self._shaper.drawn, self._settings.state_max
+        self._error = error = (
+            self._regulator.error if drawn is None else self._regulator.error + drawn
+        )
+        if missed == AFRESH:
+            self._transit = Transit(self._place)
+        self._transit.advance(self._place, error)
+        return limit is not None and max((np.abs(error) / limit).tolist()) > self._transit.widening(
+            limit
+        )
 
     def _take_feedforward(self, given: Any) -> None:
         try:
@@ -286,6 +307,16 @@ class Controller:
             ).copy()
         except SampleError as error:
             _warn(error)
+
+    def _sample(self) -> Sample:
+        """Finish with the sample that was just answered, and return it."""
+        regulator, error, led = self._regulator, self._error, None
+        if self._follower:
+            self._follower.settle(judge=self._learnable)
+            led = self._follower.led
+        deviation = error if regulator.planned is None else error - regulator.planned
+        flags = self._beyond, self._is_hushed
+        return Sample(error, deviation, led, self._transit, regulator.cut, *flags)
 
     def _in_use(self) -> Gain:
         # A gain solved from the warm-up is no fallback: the later ones rest on more data.

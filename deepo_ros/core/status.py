@@ -8,14 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from deepo_ros.core.algorithm.learner import NO_STABILISING_GAIN
+from deepo_ros.core.error_meter import ErrorMeter
 from deepo_ros.core.gain import Gain
-from deepo_ros.core.model.experience import Experience
 from deepo_ros.core.probing.levels import Probing
-from deepo_ros.core.safety.guard import Guard
 from deepo_ros.core.safety.holds import Hold
-from deepo_ros.core.safety.review import Finding
+from deepo_ros.core.safety.modes import Mode
+from deepo_ros.core.safety.supervisor import Supervisor
 
 _BEYOND = "an error is beyond state_max, so {} and nothing is learnt"
+_TRIPPED = "the plant moved far more than usual under the learnt law, so the initial gain is back"
+_FALLBACK = f"{_TRIPPED} until it is calm and as it was: it may have been pushed, held or changed"
+_FAILED = f"{_TRIPPED} for good: set learning to true to learn the plant as it is now"
+_SPENT = "the probing has used up probing_budget, which can be raised"
 _SLOW_GRADIENT = "the gradient is slow on this plant: set direction to gauss_newton"
 _PHASES = {Hold.NONE: "learning", Hold.UNSTABLE: "recovering"}
 
@@ -26,7 +30,8 @@ class Status:
 
     Attributes:
         phase: warmup, learning, holding (the guard keeps the gain back), recovering (the gain
-            in use is unstable), fallback (beyond state_max) or frozen (learning is off).
+            in use is unstable), fallback (the user's law has taken over) or frozen (learning is
+            off).
         advice: why learning is held back and what would help; empty if it is not.
         cost: the cost on the data of the gain in use; inf if it is unstable there. With
             `history: auto` it is the mean cost of a sample with no probing, at the last review.
@@ -38,7 +43,7 @@ class Status:
         white_residuals: false when older samples predict those errors.
         samples_learnt: transitions recorded.
         samples_skipped: transitions not recorded, for any reason.
-        outliers: bad samples that were set aside.
+        outliers: false readings that were set aside.
         plant_changes: times that the data was dropped because the plant had changed.
         gain_changes: times that learning changed the gain in use.
         history: the history of the gain in use.
@@ -46,6 +51,9 @@ class Status:
         peak_sensitivity: of the learnt loop at the plant's input, at the guard's last review.
         converged: under `probing_std: auto`, learning is done and the probing has ended.
         progress: how far along that is, from 0 to 1; nan for a level that was given.
+        error_rms: each state's root mean square error, as measured lately.
+        initial_error_rms: the same as measured under the user's own law; with no probing, if that
+            law has run without it.
     """
 
     phase: str
@@ -66,6 +74,8 @@ class Status:
     peak_sensitivity: float
     converged: bool = False
     progress: float = math.nan
+    error_rms: tuple[float, ...] = ()
+    initial_error_rms: tuple[float, ...] = ()
 
 
 @dataclass
@@ -75,48 +85,37 @@ class Counts:
     learnt: int = 0
     skipped: int = 0
     outliers: int = 0
-    plant_changes: int = 0
     gain_changes: int = 0
 
 
 class Situation(NamedTuple):
-    """The gain in use; whether an error is beyond state_max, and the warm-up over; the samples
-    since the data began; and any failure of the background work.
+    """The gain in use; whether an error is beyond state_max, the probing on and the warm-up over;
+    the samples since the data began; and any failure of the background work.
     """
 
     gain: Gain
     beyond: bool
+    is_probing: bool
     warm: bool
     clock: int
     failure: str
 
 
 def report(
-    experience: Experience,
-    guard: Guard,
+    supervisor: Supervisor,
     probing: Probing,
+    meter: ErrorMeter,
     counts: Counts,
     now: Situation,
     signals: Sequence[str] | None,
 ) -> Status:
     """Return the status of a controller with these parts."""
-    s, fit = experience.settings, experience.fit()
-    if now.beyond:
-        action = "probing stops" if s.initial_gain is None else "the initial gain is in use"
-        phase, advice = "fallback", [_BEYOND.format(action)]
-    elif not s.learning:
-        phase, advice = "frozen", [Hold.FAILED.value] * guard.failed
-    elif not now.warm:
-        phase, advice = "warmup", []
-    else:
-        hold = _hold(experience, guard, now.clock)
-        phase = "warmup" if guard.first_gain is None else _PHASES.get(hold, "holding")
-        advice = _advice(experience, guard.finding, hold, signals)
-        if obstacle := probing.obstacle():
-            name = _name("input", obstacle[0], signals and signals[s.state_dim :])
-            advice = [f"the probing cannot finish on {name}: {obstacle[1]}"]
+    estimator = supervisor.data.estimator
+    s, fit = estimator.settings, estimator.fit()
+    phase, advice = _phase(supervisor, probing, now, signals)
+    converged = supervisor.has_converged and not probing.level.any()
     with np.errstate(all="ignore"):
-        cost, learner_cost, initial_cost = _costs(experience, guard, now.gain)
+        cost, learner_cost, initial_cost = _costs(supervisor, now.gain)
         noise = math.sqrt(fit.noise_variance(s.state_dim).mean()) if fit.dof >= 1 else math.nan
         return Status(
             phase=phase,
@@ -125,59 +124,88 @@ def report(
             learner_cost=learner_cost,
             excitation=fit.excitation(),
             noise_level=noise,
-            probing_std=0.0
-            if now.beyond or (s.is_probing_auto and not s.learning)
-            else float(probing.level.max()),
-            white_residuals=experience.identified.white,
+            probing_std=float(probing.level.max()) if now.is_probing else 0.0,
+            white_residuals=estimator.identified.white,
             samples_learnt=counts.learnt,
             samples_skipped=counts.skipped,
             outliers=counts.outliers,
-            plant_changes=counts.plant_changes,
+            plant_changes=supervisor.plant_changes,
             gain_changes=counts.gain_changes,
             history=now.gain.layout.history,
             initial_cost=initial_cost,
-            peak_sensitivity=guard.finding.peak_sensitivity,
-            converged=probing.converged,
-            progress=probing.progress,
+            peak_sensitivity=supervisor.data.finding.peak_sensitivity,
+            converged=converged,
+            progress=1.0 if converged else probing.progress,
+            error_rms=tuple(meter.error_rms.tolist()),
+            initial_error_rms=tuple(meter.initial_error_rms.tolist()),
         )
 
 
-def _hold(experience: Experience, guard: Guard, clock: int) -> Hold:
+def _phase(
+    supervisor: Supervisor, probing: Probing, now: Situation, signals: Sequence[str] | None
+) -> tuple[str, list[str]]:
+    """Return the phase, and the advice that goes with it."""
+    mode, s = supervisor.mode, supervisor.data.estimator.settings
+    if now.beyond:
+        action = "probing stops" if s.initial_gain is None else "the initial gain is in use"
+        return "fallback", [_BEYOND.format(action)]
+    if mode in (Mode.FROZEN, Mode.FAILED):
+        return "frozen", [_FAILED] * (mode is Mode.FAILED)
+    hold = _hold(supervisor, now.clock)
+    if mode is Mode.FALLBACK and hold not in (Hold.UNSTABLE, Hold.UNCONTROLLABLE):
+        return "fallback", [_FALLBACK]
+    if mode is Mode.CONVERGED:
+        return "learning", []
+    advice = _advice(supervisor, probing, hold, signals) if now.warm else []
+    if mode is Mode.GAVE_UP:
+        return "holding", [_SPENT if probing.is_spent else "the probing has given up", *advice]
+    is_warm = now.warm and supervisor.first_gain is not None
+    return _PHASES.get(hold, "holding") if is_warm else "warmup", advice
+
+
+def _hold(supervisor: Supervisor, clock: int) -> Hold:
     """Return why the gain in use is not the learner's."""
-    fit, hold = experience.fit(), guard.finding.hold
+    estimator, hold = supervisor.data.estimator, supervisor.data.finding.hold
+    fit = estimator.fit()
     if not fit.excited or fit.dof < 1:
         hold = Hold.FEW_SAMPLES if fit.dof < 1 else Hold.NO_EXCITATION
-    if hold is Hold.FEW_SAMPLES and clock > 3 * experience.memory + 50:
+    if hold is Hold.FEW_SAMPLES and clock > 3 * estimator.memory + 50:
         return Hold.SHORT_MEMORY
-    return Hold.FAILED if guard.failed and hold in (Hold.NONE, Hold.FEW_SAMPLES) else hold
+    return Hold.SURPRISED if supervisor.mode is Mode.SURPRISED and hold is Hold.NONE else hold
 
 
-def _costs(experience: Experience, guard: Guard, gain: Gain) -> tuple[float, float, float]:
+def _costs(supervisor: Supervisor, gain: Gain) -> tuple[float, float, float]:
     """Return the costs of the gain in use, the learner's and the first."""
-    if experience.cost_measure():
-        in_use, target, first = guard.finding.costs
-        return in_use if gain == guard.law.gain else first, target, first
-    learner, first_gain = experience.learner, guard.first_gain
+    estimator, first_gain = supervisor.data.estimator, supervisor.first_gain
+    if estimator.cost_measure():
+        in_use, target, first = supervisor.data.finding.costs
+        return first if gain == first_gain else in_use, target, first
+    learner = estimator.learner
     first = learner.cost(first_gain.K) if first_gain else math.nan
     return first if gain == first_gain else learner.cost(gain.K), learner.cost(learner.gain), first
 
 
 def _advice(
-    experience: Experience, finding: Finding, hold: Hold, signals: Sequence[str] | None
+    supervisor: Supervisor, probing: Probing, hold: Hold, signals: Sequence[str] | None
 ) -> list[str]:
     """Say why learning is held back and what would help, if it is."""
+    estimator, finding = supervisor.data.estimator, supervisor.data.finding
+    n, m = estimator.layout.n, estimator.layout.m
+    more = probing.way_to_more([_name("input", j, signals and signals[n:]) for j in range(m)])
+    if not more and "{more}" in hold.value:
+        hold = Hold.FEW_SAMPLES
     reason = hold.value.format(
-        state=_name("state", finding.stuck_state, signals), peak=finding.least_peak
+        state=_name("state", finding.stuck_state, signals), peak=finding.least_peak, more=more
     )
     if hold is Hold.UNCONTROLLABLE:
         return [reason]
-    coloured = not experience.identified.white
+    coloured = not estimator.identified.white
     reasons = [] if coloured and hold is Hold.UNCERTAIN else [reason]
     if coloured and hold is not Hold.COLOURED:
         reasons.append(Hold.COLOURED.value)
-    if experience.learner.problem == NO_STABILISING_GAIN:
+    if estimator.learner.problem == NO_STABILISING_GAIN:
         reasons.append(NO_STABILISING_GAIN)
-    elif experience.is_slow and experience.learner.direction == "gradient":
+    elif estimator.is_slow and estimator.learner.direction == "gradient":
         reasons.append(_SLOW_GRADIENT)
     return reasons
 

@@ -10,6 +10,8 @@ import numpy as np
 from deepo_ros import Controller
 
 PERIOD = 0.01
+# As the templates have it.
+AUTO = {"probing_std": "auto", "max_sensitivity": 2.0, "command_min": -6, "command_max": 6}
 
 
 class Robot:
@@ -35,7 +37,7 @@ class Joint(Robot):
 
     parameters = {"Q": [400, 1], "R": 0.1, "initial_gain": [-4, -0.8], "probing_std": 0.3}
     sensor_noise = [2e-4, 5e-3]
-    weight = 0.0
+    weight, lightness = 0.0, 1.0
 
     def gravity(self, angle):
         return self.weight * math.cos(angle)
@@ -44,7 +46,7 @@ class Joint(Robot):
         angle, speed = self.state
         self.drive += 0.6 * (u[0] - self.drive)
         torque = self.drive + self.force - self.gravity(angle) + 0.05 * self.random.normal()
-        after = speed + PERIOD * (10 * torque - 2 * speed)
+        after = speed + PERIOD * (10 * self.lightness * torque - 2 * speed)
         self.state = np.array([angle + PERIOD * (speed + after) / 2, after])
         self.clock += 1
 
@@ -141,6 +143,13 @@ def frozen(*arguments, **parameters):
     """Return the same with its learning and its probing ended."""
     controller, robot = learnt(*arguments, **parameters)
     controller.configure(learning=False, probing_std=0)
+    return controller, robot
+
+
+def converged(kind=Joint, reference=path, **parameters):
+    """Return the same after automatic probing has ended."""
+    controller, robot = learnt(kind, reference, 3000, **AUTO | parameters)
+    assert controller.status().converged
     return controller, robot
 
 

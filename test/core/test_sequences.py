@@ -81,8 +81,7 @@ class Loop:
         twin.configure(probing_std=0)
         if twin._regulator._gain is None:
             return None
-        before, u = twin._regulator._nominal, twin.act(*given)
-        return u, abs(twin._regulator._nominal.added - before.added) if before else 0.0
+        return twin.act(*given), abs(twin.terms.feedforward - self.controller.terms.feedforward)
 
     def coast(self, samples):
         for _ in range(samples):

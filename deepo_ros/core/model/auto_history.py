@@ -9,7 +9,7 @@ import numpy as np
 
 from deepo_ros.core.gain import Gain
 from deepo_ros.core.model.closed_loop import ClosedLoop
-from deepo_ros.core.model.experience import Experience
+from deepo_ros.core.model.estimator import Estimator
 from deepo_ros.core.model.identification import Identified, choose_history, constrain
 from deepo_ros.core.model.lags import LagBuffer
 from deepo_ros.core.model.nested import NestedArx
@@ -19,7 +19,7 @@ from deepo_ros.core.settings.validated import Settings
 _LEAST_UNGUARDED = 400
 
 
-class AutoHistory(Experience):
+class AutoHistory(Estimator):
     """While the order is 0, the learner steps on the measurements themselves."""
 
     is_complete = True
@@ -32,7 +32,7 @@ class AutoHistory(Experience):
     def is_ripe(self) -> bool:
         return self.identified.checked and self.rows >= _LEAST_UNGUARDED
 
-    def emptied(self, gain: Gain) -> Experience:
+    def emptied(self, gain: Gain) -> Estimator:
         return AutoHistory(self.nested.layout, self.settings, gain)
 
     def wants(self, buffer: LagBuffer) -> tuple[bool, bool]:

@@ -1,36 +1,47 @@
-"""What probing does to a loop, and what more of it could still gain."""
+"""How the plant's own noise and the probing move a loop, by its model."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from deepo_ros.core.model.closed_loop import ClosedLoop
-from deepo_ros.core.model.uncertainty import robust_cost
+from deepo_ros.core.model.uncertainty import slowest_growth
 from deepo_ros.core.settings.values import Array
 
 
 class Excitation(NamedTuple):
-    """A stable loop, as the probing sees it.
+    """A loop, as the probing and the envelope see it.
 
     Attributes:
-        angles, widths: frequencies in radians a sample, and the share of all that each stands for.
-        power: the squared response of [error, command] to each input, at each of them.
-        noise_cost: the cost that the plant's own noise causes.
-        overfit: the share of that cost which the model's error may add; inf if it is not bounded.
+        angles: frequencies in radians a sample.
+        power: the variance of [error, command] that each input's white probing gives near each.
+        own: the variance of each error under the plant's own noise.
+        noise_cost: the cost of that noise.
     """
 
     angles: Array
-    widths: Array
     power: Array
+    own: Array
     noise_cost: float
-    overfit: float
+
+    def variances(self, spectrum: Callable[[Array], Array]) -> Array:
+        """Return the variance of [error, command] that each input's probing gives, at level 1."""
+        return np.tensordot(spectrum(self.angles), self.power, 1)
 
 
 def assess_excitation(loop: ClosedLoop) -> Excitation:
-    """Return the excitation of a stable loop."""
-    points = loop.contour()
+    """Return the excitation of a loop that is known to be stable, if not on its model.
+
+    Responses are discounted over a part of the data's length. Otherwise a pole that the model
+    happens to put by the unit circle would be all of them.
+    """
+    fit, n = loop.model.fit, loop.layout.n
+    points = loop.contour(max(np.abs(loop.poles).max(), 1.0) + slowest_growth(loop.model))
     angles = np.abs(np.angle(points))
-    power = np.abs(loop.probing_response(points)) ** 2
-    overfit = robust_cost(loop, 1.0) / loop.cost - 1 if loop.cost else 0.0
-    return Excitation(angles, np.gradient(angles) / math.pi, power, loop.cost, overfit)
+    widths = np.gradient(angles)[:, None, None] / math.pi
+    noise = loop.noise_response(points) @ fit.noise_root().T
+    power, own = (widths * np.abs(each) ** 2 for each in (loop.probing_response(points), noise))
+    own, (Q, R, _) = own.sum(axis=(0, 2)), loop.weights
+    return Excitation(angles, power, own[:n], float(np.r_[Q.diagonal(), R.diagonal()].dot(own)))

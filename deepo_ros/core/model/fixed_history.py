@@ -7,7 +7,7 @@ from typing import Any
 
 from deepo_ros.core.gain import Gain
 from deepo_ros.core.model.closed_loop import ClosedLoop
-from deepo_ros.core.model.experience import Experience
+from deepo_ros.core.model.estimator import Estimator
 from deepo_ros.core.model.identification import Identified, check_history, constrain
 from deepo_ros.core.model.lags import LagBuffer
 from deepo_ros.core.model.nested import NestedArx
@@ -26,7 +26,7 @@ _FIRST_CATCH_UP = 50
 _LARGE = 40
 
 
-class FixedHistory(Experience):
+class FixedHistory(Estimator):
     """Its `_inherited` is the shorter data of a version 1 checkpoint, until `nested` has enough."""
 
     is_complete = False
@@ -38,7 +38,7 @@ class FixedHistory(Experience):
     def order(self) -> int:
         return self.layout.history
 
-    def emptied(self, gain: Gain) -> Experience:
+    def emptied(self, gain: Gain) -> Estimator:
         return FixedHistory(self.nested.layout, self.settings, self.proposal().gain)
 
     def wants(self, buffer: LagBuffer) -> tuple[bool, bool]:

@@ -1,16 +1,18 @@
 """What a model's standard errors allow one to say of a closed loop.
 
 The error in the model's theta is S Delta W, where Delta has independent standard entries and S
-and W come from the regression. docs/guard-rules.md derives the small-gain bound on it.
+and W come from the regression. docs/method.md derives the small-gain bound on it.
 """
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eig
 from scipy.special import ndtr, stdtrit
 
-from deepo_ros.core.model.arx import Complex
+from deepo_ros.core.model.arx import ArxModel, Complex
 from deepo_ros.core.model.closed_loop import ClosedLoop
 from deepo_ros.core.settings.values import Array
 
@@ -19,6 +21,29 @@ from deepo_ros.core.settings.values import Array
 _SMALL = 16
 _FIRST_LOOK = np.exp(1j * np.array([0, 0.03, 0.1, 0.3, 0.7, 1.5]))
 _UNSTABLE = 1 + 1e-6
+# Data must span this many time constants of a mode to tell whether it grows.
+_TIME_CONSTANTS = 4.0
+# When the commands' effect, in residual variances, is as faint as this, sensor noise passes for
+# white and biases the model. That bias shrinks by about this factor with each lag.
+_FAINT, _BIAS_DECAY = 7.0, 0.7
+# That holds in full when this share of some measurement's variance cannot be predicted.
+_UNPREDICTABLE = 0.5
+
+
+class Verdict(NamedTuple):
+    """The result of the small-gain test.
+
+    Attributes:
+        is_safe: the loop stays stable under the model's error.
+        overfit: the share of the loop's cost that this error may add. A gain that was fitted to
+            the model seems cheaper by half of that and is dearer by the other half, as in Akaike's
+            final prediction error.
+        frequency: where the error matters most, in radians a sample.
+    """
+
+    is_safe: bool
+    overfit: float = math.inf
+    frequency: float = 0.0
 
 
 def small_gain_bound(loop: ClosedLoop, points: Complex, errors: float) -> float:
@@ -26,61 +51,83 @@ def small_gain_bound(loop: ClosedLoop, points: Complex, errors: float) -> float:
 
     Below 1 all along a circle, the true loop has as many poles inside it as the fitted one.
     """
-    return _bound(*_error_gains(loop, points), _student(loop.model.fit.dof, errors))
+    return float(_bounds(loop, points, errors)[0].max())
 
 
-def robust_cost(loop: ClosedLoop, errors: float, radius: float = 1.0) -> float:
-    """Return the loop's cost with an allowance for overfitting; inf if it is not robustly stable.
+def small_gain_test(
+    loop: ClosedLoop, errors: float, known_stable: Sequence[ClosedLoop] = (), radius: float = 1.0
+) -> Verdict:
+    """Test whether the loop's poles stay within `radius` under a model error of this size.
 
-    That is, unless its poles stay within `radius` under a model error of this size.
-
-    The model's error acts as more noise, whose share is the mean square of the same loop gain. A
-    gain that was fitted to the model seems cheaper by at most that share, and is dearer by as much,
-    as in Akaike's final prediction error.
+    The data may not prove that of any loop, as when a slow disturbance has its own pole near 1.
+    But `known_stable` loops around the same model have run on the true plant. To first order it
+    is then enough that the bound holds for the change from one of them.
     """
-    if len(loop.K.T) > _SMALL and not small_gain_bound(loop, radius * _FIRST_LOOK, errors) < 1:
-        return math.inf
+    known_stable = [each for each in known_stable if np.abs(each.poles).max() < radius]
+    if len(loop.K.T) > _SMALL and not known_stable:
+        bounds = _bounds(loop, radius * _FIRST_LOOK, errors)[0]
+        if not bounds.max() < 1:
+            return Verdict(False, frequency=float(np.angle(_FIRST_LOOK[bounds.argmax()])))
     if loop.cost == math.inf:
-        return math.inf
+        return Verdict(False)
     points = loop.contour(radius)
-    typical, stray = _error_gains(loop, points)
-    if not _bound(typical, stray, _student(loop.model.fit.dof, errors)) < 1:
-        return math.inf
-    squares = (typical[1:] ** 2 + typical[:-1] ** 2) / 2
-    return loop.cost * (1 + 2 * float(squares.dot(np.diff(np.abs(np.angle(points))))) / math.pi)
-
-
-def most_doubtful_frequency(loop: ClosedLoop) -> float:
-    """Return the frequency, in radians a sample, at which model error matters most to a loop."""
-    if loop.cost == math.inf:
-        return 0.0
-    points = loop.contour()
-    return float(abs(np.angle(points[_error_gains(loop, points)[0].argmax()])))
-
-
-def _error_gains(loop: ClosedLoop, points: Complex) -> tuple[Array, Array]:
-    """Return the Frobenius norm and the Schatten 4-norm of the loop around one standard error."""
-    fit, (signal, lag) = loop.model.fit, loop.model.layout.regressors
-    try:
-        response = loop.noise_response(points) @ fit.error_root().T
-    except np.linalg.LinAlgError:
-        return np.full(len(points), math.inf), np.zeros(len(points))
-    regressors = response[:, signal] * (points[:, None] ** -lag)[:, :, None]
-    # Real and imaginary parts side by side, since Delta is real.
-    L = fit.inverse_root.T @ np.ascontiguousarray(regressors).view(float)
-    gram = L.transpose(0, 2, 1) @ L
-    return np.einsum("kii->k", gram) ** 0.5, np.einsum("kij,kij->k", gram, gram) ** 0.25
-
-
-def _bound(typical: Array, stray: Array, errors: float) -> float:
-    # The gain is typically the first norm. It strays from that by the largest singular value for
-    # each standard deviation, and the second norm bounds that.
-    return float((typical + (errors - 1) * stray).max())
+    bounds, typical = _bounds(loop, points, errors, known_stable)
+    angles, squares = np.abs(np.angle(points)), (typical[1:] ** 2 + typical[:-1] ** 2) / 2
+    overfit = 2 * float(squares.dot(np.diff(angles))) / math.pi
+    return Verdict(bool(bounds.max() < 1), overfit, float(angles[bounds.argmax()]))
 
 
 def is_robustly_stable(loop: ClosedLoop, errors: float, radius: float = 1.0) -> bool:
     """Tell whether the loop is stable, and its poles stay within `radius` under model errors."""
-    return robust_cost(loop, errors, radius) < math.inf
+    return small_gain_test(loop, errors, radius=radius).is_safe
+
+
+def _bounds(
+    loop: ClosedLoop, points: Complex, errors: float, known_stable: Sequence[ClosedLoop] = ()
+) -> tuple[Array, Array]:
+    """Return the lowest bound to be had at these points, and the whole loop's typical gain."""
+    errors = _student(loop.model.fit.dof, errors)
+    try:
+        L = _around_error(loop, points)
+        bounds, typical = _norms(L, errors)
+        for other in known_stable:
+            if bounds.max() >= 1:
+                change = _norms(L - _around_error(other, points), errors)[0]
+                bounds = change if change.max() < bounds.max() else bounds
+    except np.linalg.LinAlgError:
+        bounds = typical = np.full(len(points), math.inf)
+    return bounds, typical
+
+
+def _around_error(loop: ClosedLoop, points: Complex) -> Array:
+    """Return the loop around one standard error, its real and imaginary parts side by side."""
+    fit, (signal, lag) = loop.model.fit, loop.model.layout.regressors
+    response = loop.noise_response(points) @ fit.error_root().T
+    regressors = response[:, signal] * (points[:, None] ** -lag)[:, :, None]
+    return fit.inverse_root.T @ np.ascontiguousarray(regressors).view(float)
+
+
+def _norms(L: Array, errors: float) -> tuple[Array, Array]:
+    # The gain is typically the Frobenius norm. It strays from that by the largest singular value
+    # for each standard deviation, and the Schatten 4-norm bounds that.
+    gram = L.transpose(0, 2, 1) @ L
+    typical = np.einsum("kii->k", gram) ** 0.5
+    return typical + (errors - 1) * np.einsum("kij,kij->k", gram, gram) ** 0.25, typical
+
+
+def slowest_growth(model: ArxModel) -> float:
+    """Return the growth per sample that the model's data is just long enough to show."""
+    return _TIME_CONSTANTS / model.fit.weight
+
+
+def hidden_bias(model: ArxModel, effect: float) -> float:
+    """Return the squared bias that sensor noise may hide, in squared standard errors.
+
+    `effect` is the strength of the commands' effect on the model.
+    """
+    # Sensor noise on a signal that is well predicted colours the residuals, and so cannot hide.
+    hidden = min(model.fit.unexplained(model.layout.n) / _UNPREDICTABLE, 1.0) ** 2
+    return _BIAS_DECAY**model.layout.history * hidden * _FAINT / effect
 
 
 def sure_growth(loop: ClosedLoop, errors: float) -> float:

@@ -1,4 +1,4 @@
-"""`probing_std: auto`: a level that sets itself, and falls to 0 when learning is done."""
+"""`probing_std: auto`: a level that sets itself, and falls to 0 when learning ends."""
 
 import math
 from typing import Any
@@ -8,9 +8,8 @@ import numpy as np
 from deepo_ros.core.model.excitation import Excitation
 from deepo_ros.core.probing.levels import Probing
 from deepo_ros.core.probing.noise import Noise
-from deepo_ros.core.regulation.regulator import Regulator
-from deepo_ros.core.safety.holds import Hold
 from deepo_ros.core.safety.review import Finding
+from deepo_ros.core.sample import Sample
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import Array
 
@@ -18,165 +17,141 @@ from deepo_ros.core.settings.values import Array
 _LOWEST, _HIGHEST = 0.002, 0.15
 # The factors on it at each sample: while it may grow, and near a limit.
 _GROWTH, _BACKING_OFF = 1.012, 0.9
-# It may grow by this factor before a review has seen what that does.
-_BETWEEN_REVIEWS = 3.0
 # An error is near a limit at this share of state_max.
 _NEAR = 0.7
 # The motion that probing causes may have these standard deviations: as a share of the error that Q
-# calls acceptable, and of state_max.
-_OF_ACCEPTABLE, _OF_STATE_MAX = 0.7, 0.12
-# The data is informative when probing causes this many times the cost that noise does. While a
-# gain is held back, that ratio doubles in this many samples.
-_INFORMATIVE, _DOUBLING = 10.0, 400
-# A robot is at work if its reference moved in this share of the samples.
-_MOVING = 0.05
+# accepts or that the user's law leaves, and of state_max.
+_OF_ACCEPTED, _OF_STATE_MAX = 0.7, 0.12
+# The data is informative when probing causes this many times the cost that noise does. That ratio
+# grows by this factor at each review that holds a gain back.
+_INFORMATIVE, _BOLDER = 10.0, 1.5
+# A robot is at work if its reference moved in this share of about this many samples.
+_MOVING, _LATELY = 0.05, 400
 # Probing hides dry friction from the model, and a robot at work gets past friction by itself. So
 # its level tapers off once the model's error could add less than this share to the cost.
 _TAPER = 0.3
-# Learning is done when the model's error could add only this share to the cost, at this many
-# reviews in a row. The level then falls to 0 over this many samples.
-_DONE, _CONFIRMATIONS, _FADE = 0.1, 2, 300
+# The data is enough when the model's error could add only this share to the cost. The level then
+# falls to 0 over this many samples.
+_DONE, _FADE = 0.1, 300
 # Standard errors say nothing of poses and speeds that the robot has not had yet. So learning takes
 # this many samples at least, and this many more for each signal.
 _LEAST, _LEAST_PER_SIGNAL = 1000, 200
-# Learning is stuck after this many samples with no progress, and as many as it took to get there.
-_PATIENCE = 3000
 
 
 class AutoProbing(Probing):
-    """Each level grows from very low to a ceiling that the model sets, until learning is done."""
-
-    # Good reviews in a row, and samples left of the fade.
-    _good: int
-    _left: int
-    # The samples in the data; and that count at the last progress, and with no gain held back.
-    _samples: int
-    _progressed: int
-    _unheld: int
+    """Each level moves towards a target that the reviews set, and fades out when not wanted."""
 
     def __init__(self, settings: Settings, noise: Noise) -> None:
-        self._working = self._usual = _BETWEEN_REVIEWS * _LOWEST * settings.command_span
-        self._reference = settings.reference
-        super().__init__(settings, noise)
+        self._settings, self._noise = settings, noise
+        self._working, self._target = _LOWEST * settings.command_span, self._highest()
+        self._moving = self._backed_off = self.progress = 0.0
+        self._ratio, self._left, self._spent, self._is_cramped = _INFORMATIVE, _FADE, 0, False
+        # Half of what the last model allowed, and the most that any has.
+        self._floor = self._most = np.zeros(settings.input_dim)
+        self._set(self._working)
+
+    @property
+    def is_spent(self) -> bool:  # type: ignore[override]
+        budget = self._settings.probing_budget
+        return self._spent + min(_FADE, budget / 2) >= budget
 
     def restart(self) -> None:
-        # Friction and encoder steps make a plant seem to change when the level rises. That level
-        # stays, or it would never get past them. After any other change it may be too high.
-        if not (self._working > 1.5 * self._usual).any():
-            self._working = self._working / _BETWEEN_REVIEWS
-        self._ceiling = self._highest()
-        self._bound = np.zeros(len(self._working), dtype=bool)
-        self._limited, self._samples, self._moves = np.zeros(len(self._working)), 0, 0
-        self._reopen()
+        self._target, self._ratio, self.progress = self._working, _INFORMATIVE, 0.0
 
     def configure(self, settings: Settings) -> None:
         old, self._settings = self._settings, settings
         if not settings.has_objective_of(old):
-            self._reopen()
+            self._spent, self.progress = 0, 0.0
         self._set(self._working)
 
-    def advance(self, regulator: Regulator, warm: bool) -> None:
-        if self.converged:
-            return
-        if self._is_done:
-            self._left -= 1
-            self.converged = self._left == 0
-            self.progress = 1.0 if self.converged else self.progress
-            self._set(self._working)
-            return
-        limit, error, cut = self._settings.state_max, regulator.error, regulator.cut
-        near = (cut != 0) | (limit is not None and (np.abs(error) > _NEAR * limit).any())
-        self._samples += 1
-        self._moves += bool((regulator.reference != self._reference).any())
-        self._reference = regulator.reference
-        self._limited += (near - self._limited) / _PATIENCE
-        self._usual = self._usual + (self._working - self._usual) / self._samples
-        lowered = _BACKING_OFF * self._working
-        grown = np.minimum(_GROWTH * self._working, np.maximum(self._ceiling, lowered))
-        self._set(np.where(near, lowered, grown))
+    def advance(self, sample: Sample, warm: bool, wanted: bool) -> None:
+        s = self._settings
+        if wanted or self._left:
+            self._spent += 1
+            self._left = _FADE if wanted else self._left - 1
+            self._left = int(min(self._left, max(s.probing_budget - self._spent, 0)))
+            self._moving += (sample.transit.has_moved - self._moving) / _LATELY
+            is_near = s.state_max is not None and (abs(sample.error) > _NEAR * s.state_max).any()
+            near = (sample.cut != 0) | is_near
+            self._backed_off += (near.any() - self._backed_off) / _LATELY
+            lowered = _BACKING_OFF * self._working
+            grown = np.minimum(_GROWTH * self._working, np.maximum(self._target, lowered))
+            # A disturbance may keep the plant near a limit, so half of what the model allows stays.
+            kept = np.maximum(lowered, np.minimum(self._working, self._floor))
+            self._set(np.where(near, kept, grown))
 
-    def consider(self, finding: Finding, samples: float) -> None:
-        super().consider(finding, samples)
-        if self._is_done:
-            return
-        is_good = finding.arrived and finding.hold is Hold.NONE
-        if is_good:
-            self._unheld = self._samples
-        if finding.excitation is None:
-            self._ceiling, self._bound[:], self._good = self._highest(), False, 0
-            return
-        ceiling = self._allowed(finding.excitation)
-        self._bound = ceiling < 0.99 * _HIGHEST * self._settings.command_span
-        self._ceiling = np.minimum(ceiling, self._highest())
-        share = min(_DONE / max(finding.excitation.overfit, 1e-9), 1.0) * (1.0 if is_good else 0.5)
-        self._good = self._good + 1 if share == 1 else 0
-        progress = min(0.99 if self._is_done else 0.9 * share, self._samples / self._least)
-        if progress > self.progress:
-            self.progress, self._progressed = progress, self._samples
+    def consider(self, finding: Finding, rows: int, usual: Array, may_search: bool) -> bool:
+        super().consider(finding, rows, usual, may_search)
+        self._is_cramped, self._floor = False, 0 * self._floor
+        if finding.excitation:
+            self._ratio = _INFORMATIVE if finding.arrived else min(_BOLDER * self._ratio, 1e30)
+            tapers = finding.arrived and self._moving > _MOVING
+            ratio = self._ratio * (min(finding.overfit / _TAPER, 1.0) ** 2 if tapers else 1.0)
+            levels = self._allowed(finding.excitation, ratio, usual)
+            self._target, self._floor = np.maximum(levels, self._working / 2), levels / 2
+            self._most = np.maximum(self._most, levels)
+        elif finding.responds:
+            self._target = self._working
+        else:
+            # A plant that once responded may only be held, so it gets no more than it has borne.
+            self._target = self._highest() if may_search else np.maximum(self._most, self._working)
+        s, is_final = self._settings, finding.arrived or finding.hold.is_limit
+        least = _LEAST + _LEAST_PER_SIGNAL * (s.state_dim + s.input_dim)
+        share = min(_DONE / max(finding.overfit, 1e-9), 1.0 if is_final else 0.5, rows / least)
+        self.progress = max(self.progress, 0.99 * share)
+        if share == 1 and not finding.hold.is_limit:
+            self._spent = 0
+        return share == 1
 
-    def obstacle(self) -> tuple[int, str] | None:
-        if self._good or self._samples < 2 * self._progressed + _PATIENCE:
-            return None
-        weakest = int(np.argmin(self._working / (self._settings.command_span + 1e-300)))
-        if self._limited[weakest] > 0.05:
-            return weakest, "it is often at a limit, or an error is near state_max: widen them"
-        if self._bound[weakest]:
-            return weakest, "more would move the plant further than Q and state_max allow"
-        return weakest, "it has too little effect even at its highest level: check the drive"
+    def way_to_more(self, inputs: list[str]) -> str:
+        span, accepted = self._settings.command_span, self._settings.R.diagonal() ** -0.5
+        weakest = int(np.argmin(self._working / (span + 1e-300)))
+        if self._backed_off > _MOVING:
+            way = "widen the command limits or state_max, near which the probing backs off"
+        elif self._is_cramped:
+            way = "lower Q or widen state_max, which cap the motion that probing may cause"
+        elif self._working[weakest] < 0.99 * self._highest()[weakest]:
+            return ""
+        elif accepted[weakest] < _HIGHEST * span[weakest]:
+            way = "lower R, which caps the probing"
+        else:
+            way = "widen the command limits, which cap the probing"
+        return f"{way} on {inputs[weakest]}"
 
     def state(self) -> dict[str, Any]:
-        objective = self._settings.objective.tolist() if self._is_done else None
-        probing = {"level": self._working, "converged_for": objective}
-        return {"probing_faded": 1.0, "probing": probing, "samples": self._samples}
+        return {"probing_faded": 1.0, "probing": {"level": self._working}}
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self._samples = state["samples"]
-        self._reopen()
+    def restore(self, state: dict[str, Any], has_converged: bool) -> None:
         if saved := state["probing"]:
-            if np.array_equal(saved["converged_for"], self._settings.objective):
-                self._good, self._left, self.converged, self.progress = _CONFIRMATIONS, 0, True, 1.0
-                self._samples = max(self._samples, self._least)
-            self._ceiling = self._usual = saved["level"]
+            self._target, self._left = saved["level"], 0 if has_converged else _FADE
             self._set(saved["level"])
 
-    @property
-    def _least(self) -> int:
-        return _LEAST + _LEAST_PER_SIGNAL * (self._settings.state_dim + self._settings.input_dim)
-
-    @property
-    def _is_done(self) -> bool:
-        return self._good >= _CONFIRMATIONS and self._samples >= self._least
+    def _coming_level(self) -> Array:
+        return np.maximum(self._working, self._target)
 
     def _highest(self) -> Array:
-        return np.minimum(_HIGHEST * self._settings.command_span, _BETWEEN_REVIEWS * self._working)
-
-    def _allowed(self, excitation: Excitation) -> Array:
-        """Return the levels that are informative, or else whose motion is just acceptable."""
         s = self._settings
-        weights = excitation.widths * self._noise.spectrum(excitation.angles)
-        variances = np.tensordot(weights, excitation.power, 1)
-        allowed = s.Q.diagonal() / _OF_ACCEPTABLE**2
-        if s.state_max is not None:
-            allowed = np.maximum(allowed, (_OF_STATE_MAX * s.state_max) ** -2.0)
-        # The share of each error's allowance that each input takes, at a level of 1.
-        taken = allowed[:, None] * variances[: s.state_dim] + 1e-300
-        costs = np.r_[s.Q.diagonal(), s.R.diagonal()].dot(variances) + 1e-300
-        ratio = _INFORMATIVE * 2 ** min((self._samples - self._unheld) / _DOUBLING, 100)
-        if self._samples == self._unheld and self._moves > _MOVING * self._samples:
-            ratio *= min(excitation.overfit / _TAPER, 1.0) ** 2
-        informative = np.sqrt(ratio * excitation.noise_cost / len(costs) / costs)
-        levels = np.minimum(taken.max(axis=0) ** -0.5, _HIGHEST * s.command_span)
-        levels = np.minimum(levels, informative)
-        return levels / max(math.sqrt(taken.dot(levels**2).max()), 1.0)
+        return np.minimum(_HIGHEST * s.command_span, s.R.diagonal() ** -0.5)
 
-    def _reopen(self) -> None:
-        self.converged, self.progress, self._good, self._left = False, 0.0, 0, _FADE
-        self._progressed = self._unheld = self._samples
-        self._set(self._working)
+    def _allowed(self, excitation: Excitation, ratio: float, usual: Array) -> Array:
+        """Return the levels that cause `ratio` times the noise's cost, or just bearable motion."""
+        s, variances = self._settings, excitation.variances(self._noise.spectrum)
+        room = _OF_ACCEPTED * np.maximum((s.Q.diagonal() + 1e-300) ** -0.5, usual)
+        if s.state_max is not None:
+            room = np.minimum(room, _OF_STATE_MAX * s.state_max)
+        # The share of each error's room that each input takes, at a level of 1.
+        taken = variances[: s.state_dim] / room[:, None] ** 2 + 1e-300
+        costs = np.r_[s.Q.diagonal(), s.R.diagonal()].dot(variances) + 1e-300
+        wanted = np.sqrt(ratio * excitation.noise_cost / len(costs) / costs)
+        wanted = np.minimum(wanted, self._highest())
+        levels = np.minimum(wanted, taken.max(axis=0) ** -0.5)
+        levels = levels / max(math.sqrt(taken.dot(levels**2).max()), 1.0)
+        self._is_cramped = bool((levels < wanted).any())
+        return levels
 
     def _set(self, working: Array) -> None:
-        span = self._settings.command_span
-        self._working = np.minimum(np.maximum(working, _LOWEST / 10 * span), _HIGHEST * span)
+        lowest = _LOWEST / 10 * self._settings.command_span
+        self._working = np.minimum(np.maximum(working, lowest), self._highest())
         self.level = self._working * (self._left / _FADE)
 
 

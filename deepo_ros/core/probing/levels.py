@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from deepo_ros.core.model.excitation import Excitation
 from deepo_ros.core.probing.noise import Noise
-from deepo_ros.core.regulation.regulator import Regulator
 from deepo_ros.core.safety.review import Finding
+from deepo_ros.core.sample import Sample
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import Array
 
@@ -18,9 +19,10 @@ class Probing:
     Attributes:
         level: the standard deviation on each input now.
         progress: from 0 to 1, for a level that will end.
+        is_spent: its budget is, so it must end.
     """
 
-    converged, progress, _faded = False, math.nan, 1.0
+    progress, is_spent, _faded = math.nan, False, 1.0
 
     def __init__(self, settings: Settings, noise: Noise) -> None:
         self._settings, self._noise = settings, noise
@@ -44,27 +46,40 @@ class Probing:
         self._settings = settings
         self._fade_to(self._faded)
 
-    def advance(self, regulator: Regulator, warm: bool) -> None:
-        """Count the sample that the regulator has just answered."""
+    def advance(self, sample: Sample, warm: bool, wanted: bool) -> None:
+        """Count a sample, while learning is on."""
         if warm and self._settings.probing_decay is not None:
             self._fade_to(self._faded * self._settings.probing_decay)
 
-    def consider(self, finding: Finding, samples: float) -> None:
-        """Take a review, which was made on this many samples."""
-        frequency = finding.doubtful_frequency
-        self._noise.aim(0 if frequency is None else samples, frequency or 0.0)
+    def consider(self, finding: Finding, rows: int, usual: Array, may_search: bool) -> bool:
+        """Take a review of data with this many rows, and tell whether that data is enough.
 
-    def obstacle(self) -> tuple[int, str] | None:
-        """Return an input that keeps the probing from ending, and why."""
-        return None
+        `usual` is each error's spread under the user's law. If the commands show no effect, the
+        level `may_search` upwards for one.
+        """
+        frequency = finding.doubtful_frequency
+        self._noise.aim(0 if frequency is None else rows, frequency or 0.0)
+        return False
+
+    def spread(self, excitation: Excitation) -> Array:
+        """Return each error's standard deviation in a loop, with the probing that is to come."""
+        caused = excitation.variances(self._noise.spectrum).dot(self._coming_level() ** 2)
+        return np.sqrt(excitation.own + caused[: len(excitation.own)])
+
+    def way_to_more(self, inputs: list[str]) -> str:
+        """Say how the user can get more probing; nothing if it is coming anyway."""
+        return "raise probing_floor" if self.has_decayed else "raise probing_std"
 
     def state(self) -> dict[str, Any]:
         """Return what `restore` needs."""
         return {"probing_faded": self._faded, "probing": None}
 
-    def restore(self, state: dict[str, Any]) -> None:
+    def restore(self, state: dict[str, Any], has_converged: bool) -> None:
         """Continue from a `state`, which may be of the other kind."""
         self._fade_to(state["probing_faded"])
+
+    def _coming_level(self) -> Array:
+        return self.level
 
     def _fade_to(self, faded: float) -> None:
         s, given = self._settings, self._settings.given_probing

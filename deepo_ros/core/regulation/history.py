@@ -14,10 +14,7 @@ AFRESH = sys.maxsize
 
 
 class History:
-    """`z` holds the signals of `layout`, and `sample` the newest: [the last command, the error].
-
-    `previous` is the error before that, as it now stands in z.
-    """
+    """`z` holds the signals of `layout`, and `sample` the newest: [the last command, the error]."""
 
     def __init__(self, layout: AugmentedState, angles: list[int]) -> None:
         self._layout, self._angles = layout.without_integrators(), angles
@@ -29,7 +26,7 @@ class History:
         if self._angles:
             error[self._angles] = wrapped(error[self._angles])
             turn_history(self.z[: layout.errors].reshape(-1, layout.n), error, self._angles)
-        self.sample, self.previous = np.concatenate((command, error)), self.z[: layout.n]
+        self.sample = np.concatenate((command, error))
         if layout.signals == layout.n:
             self.z = error
             return

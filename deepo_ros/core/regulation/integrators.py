@@ -23,17 +23,23 @@ class Integrators:
     def __init__(self, layout: AugmentedState) -> None:
         self._layout, self._integrated = layout, list(layout.integrators)
         self.sums, self._held = np.zeros(len(layout.integrators)), np.zeros(layout.m)
-        self._free = np.zeros(len(self.sums), dtype=bool)
+        self._to_add = np.zeros(len(self.sums))
         self._steady = np.zeros(layout.m + layout.n)
         self._stall = StallDetector(layout.m, len(self.sums))
         self._before_fallback: tuple[Array, Array, Array, Array] | None = None
         self._since_switch = 0
 
-    def advance(self, sample: Array, previous: Array) -> None:
-        """Take a sample, [the last command, the error], and the error before it."""
-        self.sums = self.sums + previous[self._integrated] * self._free
+    def advance(self, sample: Array) -> None:
+        """Take a sample, [the last command, the error], and add the error before it."""
+        self.sums = self.sums + self._to_add
         self._steady += (sample - self._steady) / _STEADY_SAMPLES
         self._since_switch += 1
+
+    def keep(self, before: "Integrators", K: Array, applied: Array) -> None:
+        """Start with as much of the load from `before` a pause as the `applied` command holds."""
+        load = before.command(K)
+        kept = min(max(applied.dot(load) / (load.dot(load) + 1e-300), 0.0), 1.0)
+        self.sums, self._held = kept * before.sums, kept * before._held
 
     def move_trim(self, change: Array) -> None:
         """The user's steady command has changed."""
@@ -43,17 +49,19 @@ class Integrators:
         """Return the part of the command that comes from the sums and the held load."""
         return K[:, self._layout.signals :].dot(self.sums) + self._held
 
-    def limit(self, K: Array, error: Array, u: Array, excess: Array, scale: Array) -> None:
+    def limit(
+        self, K: Array, error: Array, u: Array, excess: Array, scale: Array, weight: float
+    ) -> None:
         """Keep from winding up, given the command u and the `excess` that its limits cut off.
 
         An integrator rests while it would push further into a limit, has no gain, or is seen to
-        have no effect.
+        have no effect. It is slowed to the `weight` that its law has in the command.
         """
         layout, errors = self._layout, error[self._integrated]
         integral = K[:, layout.signals :]
         self._stall.watch(u, errors, scale)
         free = (excess.dot(integral) * errors <= 0) & integral.any(axis=0) & self._stall.moving
-        self._free = free
+        self._to_add = weight * free * errors
         if self._held.any():
             # A load that is no longer there would otherwise keep the error for ever.
             steady = layout.spread(self._steady[layout.m :], np.zeros(layout.m))

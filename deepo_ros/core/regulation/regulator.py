@@ -7,9 +7,9 @@ import numpy as np
 from deepo_ros.core.errors import SampleError
 from deepo_ros.core.gain import Gain
 from deepo_ros.core.model.augmented_state import AugmentedState
+from deepo_ros.core.regulation.handover import Feedback, Handover
 from deepo_ros.core.regulation.history import AFRESH, History, wrapped
 from deepo_ros.core.regulation.integrators import Integrators
-from deepo_ros.core.regulation.transfer import Transfer
 from deepo_ros.core.settings.samples import is_usable
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import Array
@@ -22,14 +22,16 @@ class Nominal(NamedTuple):
         error, command: the smoothed reference less the bare one, and the same for the user's steady
             command.
         feedforward, load: the learnt command that the path needs, and its steady part.
-        added: that feedforward, less what the gain would do about the motion that it causes.
+        lead: the history of the motion that it causes, which the gain is to leave alone.
+        authority: the weight of the learnt law in the command. The user's own has the rest.
     """
 
     error: Array
     command: Array
     feedforward: Array
     load: Array
-    added: Array
+    lead: Array | float
+    authority: float = 1.0
 
 
 class Regulator:
@@ -48,6 +50,7 @@ class Regulator:
         feedforward: the user's, which is no part of the data or the histories.
         command, unprobed: the last command, and what it would have been with no probing.
         cut: what the limits added to that command.
+        withheld: what the law asked for beyond `unprobed`, about the nominal path.
     """
 
     # The samples lost just before the coming one; None if it comes on time.
@@ -59,8 +62,10 @@ class Regulator:
         self.plain, self.deviations = History(layout, self._angles), History(layout, self._angles)
         self.reference, self.steady = settings.reference, settings.steady_command()
         self._zero = np.zeros(layout.m)
-        self.feedforward = self.cut = self._zero
+        self.feedforward = self.cut = self.withheld = self._zero
         self._K = np.zeros((layout.m, layout.columns))
+        self._users = self._law = self._feedback(Gain.initial(settings).on(layout), follows=False)
+        self._integrators: Integrators | None = None
         self.pause(self.steady)
         self.set_origin()
 
@@ -70,14 +75,19 @@ class Regulator:
         return self.plain.z[: self._layout.n]
 
     @property
+    def is_paused(self) -> bool:
+        """Whether the coming sample is the first, or the first after a pause."""
+        return self._missed == AFRESH
+
+    @property
     def origin(self) -> Array:
         """The [reference, steady command] from which transitions are measured."""
         return np.concatenate((self.reference, self.steady)) - self.place
 
     @property
-    def history(self) -> History:
-        """The history that made the last command."""
-        return self.plain if self._nominal is None else self.deviations
+    def planned(self) -> Array | None:
+        """The plan less the reference, if the last command was made about a plan."""
+        return self._nominal and self._nominal.error
 
     @property
     def total_feedforward(self) -> Array:
@@ -115,11 +125,14 @@ class Regulator:
         self.skip(min((self._missed or 0) + 1, AFRESH))
 
     def pause(self, applied: Array) -> None:
-        """The plant has been under `applied` for an unknown time. The integrators start from 0."""
+        """The plant has been under `applied` for an unknown time."""
         self.command = self.unprobed = applied
-        self._input, self._missed = applied - self.feedforward, AFRESH
-        self._integrators = Integrators(self._layout) if self._layout.integrators else None
-        self._transfer = Transfer(self._layout.m)
+        self._input, self._missed = applied - self._effective_feedforward(), AFRESH
+        if self._layout.integrators:
+            before, self._integrators = self._integrators, Integrators(self._layout)
+            if before:
+                self._integrators.keep(before, self._K, self._input - self.steady)
+        self._handover: Handover | None = None
         self._gain: Gain | None = None
         self._nominal: Nominal | None = None
 
@@ -133,7 +146,7 @@ class Regulator:
         self.plain.push(self._input - self.steady, x - self.reference, missed)
         sample = self.plain.sample
         if self._integrators and missed != AFRESH:
-            self._integrators.advance(sample, self.plain.previous)
+            self._integrators.advance(sample)
         return sample if self._offset is None else sample + self._offset, missed
 
     def follow(self, nominal: Nominal, missed: int | None) -> None:
@@ -164,24 +177,33 @@ class Regulator:
         nominal = self._path if follows else None
         if gain is not self._gain and gain != self._gain or follows == (self._nominal is None):
             self._switch(gain, nominal, fallback, calm)
-        self._nominal = nominal
-        feedback = self._law(nominal) + self.steady
+        self._nominal, weight = nominal, 1.0
+        allowed = asked = self._command(self._law, nominal)
+        if nominal and nominal.authority < 1:
+            users, weight = self._command(self._users, None) + nominal.load, nominal.authority
+            allowed = users + weight * (asked - users)
+        if handover := self._handover:
+            outgoing = self._command(handover.outgoing, nominal)
+            allowed = outgoing + handover.weight * (allowed - outgoing)
+            weight *= handover.weight
+            self._handover = handover if handover.advance() else None
+        feedback = allowed + self.steady
         if has_feedforward := self.feedforward is not self._zero:
             feedback += self.feedforward
-        if self._transfer.is_active:
-            feedback += self._transfer.advance()
         wanted = feedback + probing
         u, self.unprobed, self.cut = wanted, feedback, self._zero
         if self._settings.has_limits:
             u, self.unprobed = self._limited(wanted), self._limited(feedback)
             self.cut = u - wanted
+        self.withheld = asked - allowed + (feedback - self.unprobed) if nominal else self._zero
         if not is_usable(u):
             self.pause(self.steady)
             raise SampleError("the command for this state overflows: the loop has diverged")
         if self._integrators:
             excess, scale = feedback - self.unprobed, self._settings.command_scale
-            self._integrators.limit(self._K, self.error, u, excess, scale)
-        self.command, self._input = u, u - self.feedforward if has_feedforward else u
+            self._integrators.limit(self._K, self.error, u, excess, scale, weight)
+        self.command = u
+        self._input = u - self._effective_feedforward() if has_feedforward else u
         return u.copy()
 
     def from_origin(self, states: Array, commands: Array) -> tuple[Array, Array]:
@@ -192,33 +214,64 @@ class Regulator:
             errors[:, self._angles] = np.unwrap(wrapped(errors[:, self._angles]), axis=0)
         return errors, commands
 
-    def _law(self, nominal: Nominal | None) -> Array:
-        if nominal is None:
-            u = self._on_signals.dot(self.plain.z)
-        else:
-            u = self._on_signals.dot(self.deviations.z) + nominal.command + nominal.added
+    def _feedback(self, K: Array, follows: bool) -> Feedback:
+        on_signals = np.ascontiguousarray(K[:, : self._layout.signals])
+        gains = (0 * on_signals, on_signals) if follows else (on_signals, 0 * on_signals)
+        return Feedback(*gains, float(follows), self._zero)
+
+    def _command(self, law: Feedback, nominal: Nominal | None) -> Array:
+        """Return a law's command, less the user's steady command and feedforward."""
+        u = law.offset
+        if law.follows < 1:
+            u = u + law.plain.dot(self.plain.z)
+        if law.follows and nominal:
+            u = u + law.deviations.dot(self.deviations.z - nominal.lead)
+            u += law.follows * (nominal.command + nominal.feedforward)
         return u + self._integrators.command(self._K) if self._integrators else u
 
+    def _effective_feedforward(self) -> Array:
+        """Return as much of the user's feedforward as a command could carry."""
+        s, total = self._settings, self.steady + self.feedforward
+        low, high = (total if limit is None else limit for limit in (s.command_min, s.command_max))
+        within = np.minimum(np.maximum(total, low), high)
+        return np.clip(
+            within - self.steady, np.minimum(self.feedforward, 0), np.maximum(self.feedforward, 0)
+        )
+
     def _switch(self, gain: Gain, nominal: Nominal | None, fallback: bool, calm: bool) -> None:
-        """Change the law. With integrators, or a large step in calm, the transfer is bumpless."""
-        old, old_nominal = self._K, self._nominal
-        before = None
-        if self._gain:
-            path = old_nominal and self._path
-            if path and old_nominal and nominal:
-                # The path's feedforward is already that of the new gain.
-                path = path._replace(added=old_nominal.added)
-            before = self._law(path) + self._transfer.offset
-        self._gain, self._K = gain, gain.on(self._layout)
-        self._on_signals = np.ascontiguousarray(self._K[:, : self._layout.signals])
-        if before is None:
-            return
-        if self._integrators:
-            old_load, load = (each.load if each else self._zero for each in (old_nominal, nominal))
-            self._integrators.switch(old, old_load, self._K, load, fallback)
-        scale = self._settings.command_scale if calm and not fallback else None
-        always = bool(self._integrators) or (scale is not None and nominal is not None)
-        self._transfer.start(before - self._law(nominal), scale, always)
+        """Change the law. In calm the two are cross-faded, and integrators never allow a bump."""
+        s, old_K, is_resumed = self._settings, self._K, self._gain is None
+        old, before = self._resumed(nominal) if is_resumed else self._outgoing()
+        self._gain, self._K, self._handover = gain, gain.on(self._layout), None
+        self._law = self._feedback(self._K, follows=nominal is not None)
+        if is_resumed:
+            # Where a step is answered at once, so is the error that a pause has left.
+            calm = gain.is_learnt and s.restrains_steps
+        elif self._integrators:
+            loads = [each.load if each else self._zero for each in (self._nominal, nominal)]
+            self._integrators.switch(old_K, loads[0], self._K, loads[1], fallback)
+        size = float(np.abs((self._command(self._law, nominal) - before) / s.command_scale).max())
+        if not (calm and not fallback and (nominal or size > 1)):
+            if is_resumed or not self._integrators:
+                return
+            old, size = self._law, 0.0
+        offset = old.offset + before - self._command(old, nominal)
+        self._handover = Handover(old._replace(offset=offset), size)
+
+    def _outgoing(self) -> tuple[Feedback, Array]:
+        """Return the law that made the last command, and its command now."""
+        law, last = self._law, self._nominal
+        if self._handover:
+            law = self._handover.outgoing.towards(law, self._handover.weight)
+        # The path's feedforward may already be that of the new law, or gone.
+        path = last and self._path._replace(feedforward=last.feedforward, lead=last.lead)
+        return law, self._command(law, path)
+
+    def _resumed(self, nominal: Nominal | None) -> tuple[Feedback, Array]:
+        """Return the user's law, and its command with as much of the load as a pause has held."""
+        load = nominal.load if nominal else self._zero
+        held = np.clip(self.plain.sample[: len(load)], np.minimum(load, 0), np.maximum(load, 0))
+        return self._users, self._command(self._users, None) + held
 
     def _limited(self, u: Array) -> Array:
         s = self._settings

@@ -4,7 +4,7 @@ from enum import Enum
 
 
 class Hold(Enum):
-    """Why the gain in use is not the learner's, and what would help."""
+    """Why the gain in use is not the learner's. `{more}` stands for a way to get more probing."""
 
     NONE = ""
     FEW_SAMPLES = "too few samples yet to judge a new gain"
@@ -12,31 +12,25 @@ class Hold(Enum):
         "the memory is too short to judge a new gain: bring forgetting nearer to 1, or lengthen "
         "window"
     )
-    NO_EXCITATION = (
-        "too little excitation: raise probing_std or probing_floor, and check that the command "
-        "is not at a limit"
-    )
-    NO_EFFECT = (
-        "the commands show no effect on the state: check that the drive is on, or raise probing_std"
-    )
-    UNCERTAIN = (
-        "the data does not yet support the learner's gain: raise probing_std, lengthen the "
-        "memory (forgetting, window), or wait for more samples"
-    )
+    NO_EXCITATION = "too little excitation: check that the command is not at a limit, or {more}"
+    NO_EFFECT = "the commands show no effect on the state: check the drive, or {more}"
+    UNCERTAIN = "the data does not yet support the learner's gain: wait for more samples, or {more}"
     COLOURED = (
         "the residuals are not white, as with sensor noise, a delay or a state that is not "
         "measured: set history to auto, which needs no input_delay"
     )
     SENSITIVE = (
-        "no cheaper gain was found within max_sensitivity, and the least peak found is "
-        "{peak:.3g}: raise it, or wait for more samples"
+        "no gain was found within max_sensitivity, and the least peak found is {peak:.3g}: raise it"
     )
-    FAILED = (
-        "the motion grew far beyond its usual level under what was learnt, so the initial gain is "
-        "back: the plant may have been held or pushed, be far from linear, or be at its limits"
-    )
+    DEARER = "the best gain within max_sensitivity costs more than the initial gain: raise it"
+    SURPRISED = "the model does not predict the plant at present, so the gain stays as it is"
     UNSTABLE = "the gain in use destabilises the plant; finding one that does not from the data"
     UNCONTROLLABLE = (
         "no gain stabilises the plant: {state} grows, and the commands do not seem to move it; "
         "check the wiring"
     )
+
+    @property
+    def is_limit(self) -> bool:
+        """Whether max_sensitivity is the cause, which more data would not remove."""
+        return self in (Hold.SENSITIVE, Hold.DEARER)

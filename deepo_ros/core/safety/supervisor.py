@@ -1,160 +1,230 @@
-"""When the model is identified and the law reviewed. Both jobs run off the control thread."""
+"""The supervisor: the mode, the law in control, and what happens on each transition."""
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
-import numpy as np
+from deepo_ros.core.gain import Gain, Source
+from deepo_ros.core.model.estimator import Estimator
+from deepo_ros.core.safety.data_set import DataSet
+from deepo_ros.core.safety.envelope import Envelope
+from deepo_ros.core.safety.law import Law
+from deepo_ros.core.safety.modes import Facts, Mode, next_mode
+from deepo_ros.core.safety.review import Finding
+from deepo_ros.core.settings.validated import Settings
 
-from deepo_ros.core.gain import Gain
-from deepo_ros.core.model.experience import Experience
-from deepo_ros.core.model.identification import Identified, identify
-from deepo_ros.core.model.nested import NestedArx
-from deepo_ros.core.safety.guard import Guard
-from deepo_ros.core.safety.review import FIRST_MARGIN, Finding, Request, review
-from deepo_ros.core.safety.schedule import Schedule, unless_diverged
-
-# The shares of new data that an identification waits for: as a rule, and when the last two found
-# the learner's own model enough.
-_TO_IDENTIFY, _TO_CONFIRM = 0.2, 1.0
-# The same for a review on that model: while a cheaper gain is in sight, and otherwise.
-_TO_REVIEW, _TO_REFRESH = 0.05, 0.25
-# No job waits for fewer or for more samples than these.
-_SOONEST, _LATEST = 10, 1000
-# A job's result is due after one sample for this many regressors of its model.
-_REGRESSORS_PER_SAMPLE = 8
-# The learner makes this many steps on a new model before its gain is reviewed.
-_SETTLING = 3
-# The margin is wider in about this many first samples. They span too few periods of a slow mode for
-# the standard errors to hold.
-_FIRST_SAMPLES = 150.0
-# While the plant runs away, data this young is reviewed at every chance.
-_YOUNG = 100
+# The calm samples after which a law returns. They double with each law that fails.
+_REST = 100
+# A law has failed if it trips within this many samples of a fallback's end, and has proved itself
+# if it serves as long. For as long, an excursion is not the baseline law's usual motion.
+_SOON = 300
 
 
 class Supervisor:
-    """Starts one job at a time on one experience, and hands a review's finding to `conclude`.
+    """Decides which law is in control.
 
-    `clock` counts the samples learnt since the data began. `has_failed` says that the numbers
-    defeated an identification, so the data is of no more use.
+    Attributes:
+        law: the law in control.
+        is_calm: it took the place of one that was working, so there is no hurry.
+        first_gain: the initial gain, or else the first that was learnt; None until then.
+        data: where rows are recorded.
+        retained: older data, kept until it predicts again or `data` has outgrown it.
+        plant_changes: the times that new data began, less those that the older came back.
     """
 
-    def __init__(
-        self,
-        experience: Experience,
-        guard: Guard,
-        schedule: Schedule,
-        conclude: Callable[[Finding], None],
-    ) -> None:
-        self._experience, self._guard, self._schedule = experience, guard, schedule
-        self._conclude = conclude
-        self.clock, self.has_failed = experience.rows, False
-        self.restart()
+    def __init__(self, settings: Settings, estimator: Estimator, envelope: Envelope) -> None:
+        self._settings, self._envelope = settings, envelope
+        self._initial = self._proven = initial = Gain.initial(settings)
+        self.first_gain = initial if initial.source is Source.USER else None
+        self.mode, self.law, self.is_calm = Mode.LEARNING, Law(initial), False
+        self.data = DataSet(estimator, initial)
+        self.retained: DataSet | None = None
+        self.plant_changes = self._changes_retained = 0
+        self._is_spent, self._rest = False, float(_REST)
+        # The sample now; and those at which the mode and the law began, the plant was last
+        # outside the envelope, and a fallback last ended.
+        self._now = self._mode_since = self._law_since = self._outside_at = 0
+        self._returned_at = -_SOON
+        self._settle()
 
-    def restart(self) -> None:
-        """Drop the job under way, and start the next as soon as may be."""
-        self._schedule.cancel()
-        self._identify_at = self._review_at = 0
-        self._is_stale = self._owes_review = False
+    @property
+    def baseline(self) -> Gain:
+        """The user's gain; if there is none, the last that has proved itself."""
+        return self._initial if self._initial.source is Source.USER else self._proven
 
-    def hurry(self) -> None:
-        """The objective has changed. The work under way still stands, and new work follows it."""
-        self._is_stale = True
+    @property
+    def reviewed_gain(self) -> Gain:
+        """The gain that a review is to judge: one that waits to return, or the one in control."""
+        waiting = self.mode is Mode.FALLBACK and not self._envelope.is_running_away
+        return (self.data.law if waiting and self.data.law else self.law).gain
 
-    def advance(self, warm: bool) -> None:
-        """Count a sample. Gains are reviewed only once the learner is `warm`."""
-        self.clock += 1
-        if not self._schedule.advance() or self.has_failed:
-            return
-        experience = self._experience
-        rows, owed = len(experience.waiting), self._owes_review and warm
-        if (rows >= self._identify_at or self._is_stale) and self.clock >= _SOONEST and not owed:
-            size = min(experience.nested.layout.signals, (experience.nested.count + rows) / 3)
-            take = partial(self._take_model, rows, self._is_stale)
-            self._is_stale = False
-            self._schedule.start(self._delay(size), take, identify, *self._identification())
-        elif warm and (self.clock >= self._review_at or self._is_urgent()):
-            self._start_review()
+    @property
+    def has_converged(self) -> bool:
+        """Whether the law in control is the one that learning ended with."""
+        return self.mode in (Mode.CONVERGED, Mode.FROZEN) and self._facts(rescued=False).done
 
-    def assess(self, warm: bool) -> None:
-        """Identify the data and assess the gain in use, now and on this thread."""
-        self._take_model(0, False, unless_diverged(identify, *self._identification()))
-        if warm and (request := self._request()):
-            finding = unless_diverged(review, replace(request, may_change=False))
-            self._take_finding(request.gain, finding)
+    @property
+    def is_usual(self) -> bool:
+        """Whether the errors show the baseline law at its usual work."""
+        if self.mode in (Mode.FALLBACK, Mode.FAILED):
+            return self._now - self._mode_since > _SOON
+        return not self._has_fallback()
 
-    def _start_review(self) -> None:
-        request, self._owes_review = self._request(), False
-        if request is None:
-            return
-        wait = self._wait(_TO_REFRESH if self._guard.finding.arrived else _TO_REVIEW)
-        # A longer model stands until the next identification, so it is reviewed only once.
-        wait = _LATEST if self._experience.identified.model else wait
-        columns = request.model.layout.columns
-        self._review_at = self.clock + max(wait, columns)
-        take = partial(self._take_finding, request.gain)
-        self._schedule.start(self._delay(columns), take, review, request)
+    def configure(self, settings: Settings) -> None:
+        """Take new live settings. Freezing keeps the law in control, so one that is out is lost."""
+        old, self._settings = self._settings, settings
+        for data in filter(None, (self.data, self.retained)):
+            data.estimator.configure(settings)
+            data.is_enough &= settings.has_objective_of(old)
+            if self.mode is Mode.FALLBACK and old.learning and not settings.learning:
+                data.law = None
+        self._settle()
 
-    def _identification(self) -> tuple[Any, ...]:
-        """Return the arguments of `identify`."""
-        experience, guard = self._experience, self._guard
-        search = experience.search(guard.law.gain, guard.finding.arrived)
-        return experience.nested, experience.waiting[:], search
+    def advance(self, is_spent: bool) -> None:
+        """Count a sample that the envelope has watched. The probing's budget may be spent."""
+        self._now, self._is_spent = self._now + 1, is_spent
+        if self._envelope.is_outside:
+            self._outside_at = self._now
+        self._settle()
 
-    def _request(self) -> Request | None:
-        experience, guard, s = self._experience, self._guard, self._experience.settings
-        model, proposal = experience.model(), experience.proposal()
-        if not all(fit.excited and fit.dof >= 1 for fit in (model.fit, proposal.model.fit)):
-            return None
-        steady = np.c_[s.reference_gain, np.zeros(s.input_dim)]
-        samples = max(proposal.model.fit.dof, self.clock)
-        return Request(
-            model=model,
-            checked=experience.identified.checked and not guard.is_resting,
-            proposal=proposal,
-            weights=experience.weights,
-            gain=guard.law.gain,
-            first_gain=guard.first_gain,
-            margin=guard.margin * math.hypot(1, _FIRST_SAMPLES / samples),
-            most_margin=math.inf if guard.first_gain else FIRST_MARGIN,
-            max_sensitivity=experience.limit,
-            may_change=s.guard,
-            running_away=guard.is_running_away,
-            cost_of=experience.cost_measure(),
-            steady_command=steady if experience.is_complete else None,
-            aims_probing=experience.is_complete,
-            sets_probing=s.is_probing_auto,
+    def compare_data(self, may_start: Callable[[], bool]) -> None:
+        """Go back to retained data that predicts again, or start new data if this does not."""
+        data, retained = self.data, self.retained
+        if retained and retained.is_right_again:
+            self.data, self.retained = retained, None
+            self.plant_changes = self._changes_retained
+            if retained.law and self.mode is not Mode.FALLBACK:
+                self._use(retained.law._replace(is_fresh=True), is_calm=True)
+        elif data.has_changed(self._envelope.is_running_away) and may_start():
+            # The first of them may straddle the change.
+            rows = data.burst[1:]
+            if retained is None or data.estimator.rows > retained.estimator.rows:
+                self.retained, self._changes_retained = data, self.plant_changes
+                data.distrust()
+            self.plant_changes += 1
+            self.start_data()
+            for row in rows:
+                self.data.record(row, for_nested=False)
+        elif retained and data.estimator.rows > retained.estimator.rows:
+            self.retained = None
+
+    def start_data(self) -> None:
+        """Record from nothing. The law stays."""
+        self.data = DataSet(self.data.estimator.emptied(self.law.gain), self.law.gain)
+
+    def conclude(self, finding: Finding, is_enough: bool) -> None:
+        """Act on a review of `data`. A gain that stays keeps its model if the new is unsound."""
+        self.data.finding, law = finding, finding.law
+        if not self._settings.guard:
+            law = law._replace(gain=self.law.gain)
+        if finding.rescued:
+            self.adopt(law)
+            self._settle(rescued=True)
+        elif self.mode is Mode.FALLBACK:
+            # The excursion is in the data by now, and may show the waiting law to be unstable.
+            if law.gain != self.law.gain and finding.peak_sensitivity == math.inf:
+                self._fail()
+        elif self.mode in (Mode.LEARNING, Mode.RECOVERING):
+            self.data.is_enough = is_enough
+            if law.loop or law.gain != self.law.gain:
+                is_calm = self.first_gain is not None and not self._envelope.is_outside
+                self.adopt(law._replace(is_fresh=self.data.law is None), is_calm)
+
+    def adopt(self, law: Law, is_calm: bool = False) -> None:
+        """Put a law that came of `data` in control."""
+        self.data.law, self.first_gain = law, self.first_gain or law.gain
+        self._use(law, is_calm)
+
+    def kept(self) -> DataSet:
+        """Return the data to save. Until new data has given a law, that is the older."""
+        return self.retained if self.retained and self.data.law is None else self.data
+
+    def state(self) -> dict[str, Any]:
+        """Return what `restore` needs."""
+        return {
+            "gain": self.law.gain.K,
+            "first_gain": self.first_gain and self.first_gain.K,
+            "trusted_gain": self._proven.K,
+            "caution": self._rest / _REST,
+            "fallback": self.mode in (Mode.FALLBACK, Mode.FAILED),
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Continue from a checkpoint. An initial gain that is set now stays the first gain."""
+
+        def read(name: str) -> Gain:
+            gain = Gain.read(state[name], self._initial.layout, self._initial.source)
+            return self._initial if gain == self._initial else Gain(gain.K, gain.layout)
+
+        self.data.trust()
+        if state["first_gain"] is not None:
+            self.first_gain = self.first_gain or read("first_gain")
+            self.law, self._proven = Law(read("gain")), read("trusted_gain")
+        self._rest = _REST * state["caution"]
+        if state["fallback"]:
+            self.mode, self.law = Mode.FALLBACK, Law(self.baseline)
+            self.data.distrust()
+
+    def resume(self, finding: Finding | None, is_enough: bool) -> None:
+        """Take the assessment of what was restored."""
+        if finding:
+            self.data.finding = finding
+        if self.mode is not Mode.FALLBACK:
+            self.data.is_enough = is_enough
+            self.law = self.data.law = finding.law if finding else self.law
+        self._settle()
+
+    def _has_fallback(self) -> bool:
+        """Tell whether the baseline is another law than the one in control, and a working one."""
+        baseline = self.baseline
+        if baseline.source is Source.USER:
+            return self.law.is_learnt
+        return baseline.is_learnt and baseline is not self.law.gain
+
+    def _settle(self, rescued: bool = False) -> None:
+        """Make every transition whose cause holds."""
+        while (mode := next_mode(self.mode, self._facts(rescued))) is not self.mode:
+            left, self.mode, self._mode_since = self.mode, mode, self._now
+            if mode is Mode.FALLBACK:
+                self._fall_back(left)
+            elif left is Mode.FALLBACK and mode is Mode.LEARNING:
+                self._returned_at = self._now
+                self._use(self.data.law or self.law, is_calm=True)
+
+    def _facts(self, rescued: bool) -> Facts:
+        s, data = self._settings, self.data
+        calm = self._now - max(self._outside_at, self._mode_since)
+        is_limited = data.is_enough and data.finding.hold.is_limit
+        return Facts(
+            tripped=self._envelope.is_tripped and s.guard and self._has_fallback(),
+            rested=not s.guard or (calm >= self._rest and not data.is_surprised),
+            surprised=data.is_surprised,
+            rescued=rescued,
+            rescue_over=self._now - self._mode_since >= _REST,
+            done=s.is_probing_auto and data.is_enough and not is_limited,
+            stuck=s.is_probing_auto and (self._is_spent or is_limited),
+            frozen=not s.learning,
+            law_lost=data.law is None,
         )
 
-    def _take_model(
-        self, rows: int, was_stale: bool, result: tuple[NestedArx, Identified] | None
-    ) -> None:
-        if result is None:
-            self.has_failed = True
-            return
-        experience = self._experience
-        old, new = experience.identified, result[1]
-        experience.adopt(result[0], rows, new)
-        confirmed = all(each.checked and not (each.model or each.anchor) for each in (old, new))
-        confirmed &= not experience.is_complete
-        self._identify_at = self._wait(_TO_CONFIRM if confirmed else _TO_IDENTIFY)
-        if old.model or new.model or new.anchor or was_stale:
-            self._review_at, self._owes_review = self.clock + _SETTLING, True
+    def _fall_back(self, left: Mode) -> None:
+        """Hand over to the baseline law. A law that has only just returned has failed."""
+        self._use(Law(self.baseline), is_calm=False)
+        if left is Mode.FAILED:
+            self.data.is_enough = False
+            self.data.distrust()
+        elif self._now - self._returned_at < _SOON:
+            self._fail()
 
-    def _take_finding(self, gain: Gain, finding: Finding | None) -> None:
-        # The watchdog may have changed the gain meanwhile. With no guard, every step does.
-        if finding and (gain == self._guard.law.gain or not self._experience.settings.guard):
-            self._conclude(finding)
+    def _fail(self) -> None:
+        """Drop the law that is out, and its data too if new data can be had."""
+        self._rest, self._returned_at, self.data.law = 2 * self._rest, -_SOON, None
+        if self._settings.learning and not self._is_spent:
+            self.start_data()
 
-    def _is_urgent(self) -> bool:
-        """Tell whether every sample of delay multiplies the harm."""
-        guard = self._guard
-        return guard.is_running_away and (guard.finding.growing or self.clock < _YOUNG)
-
-    def _wait(self, share: float) -> int:
-        return min(max(int(share * self._experience.learner.data.count), _SOONEST), _LATEST)
-
-    def _delay(self, regressors: float) -> int:
-        return 1 if self._is_urgent() else 1 + math.ceil(regressors / _REGRESSORS_PER_SAMPLE)
+    def _use(self, law: Law, is_calm: bool) -> None:
+        if law.gain != self.law.gain:
+            if self._now - self._law_since >= _SOON and self.mode is not Mode.FALLBACK:
+                self._proven = self.law.gain
+            self._law_since = self._now
+        self.law, self.is_calm = law, is_calm

@@ -1,5 +1,6 @@
 """The control parameters: the keywords of `Controller`, and ROS parameters of its node."""
 
+import math
 import os
 from pathlib import Path
 from typing import Any
@@ -50,6 +51,11 @@ def _probing_std(value: Any, s: Any) -> Array | str:
         return values.vector(value, s.input_dim, low=0)
     except ParameterError as error:
         raise ParameterError(f"{error}; auto is accepted too") from None
+
+
+def _budget(value: Any, _: Any) -> float:
+    is_endless = np.isposinf(values.numbers(value, infinite=True)).tolist() is True
+    return math.inf if is_endless else values.integer(value, low=1)
 
 
 def _history(value: Any, s: Any) -> int | str:
@@ -283,6 +289,12 @@ CONTROL_PARAMETERS = (
         live=True,
     ),
     Parameter(
+        "probing_budget", _budget, "integer, at least 1; or none",
+        "The samples after which probing_std: auto has given up and faded out, and says why. They "
+        "count from the start, the last convergence or a change of the cost. none has no end.",
+        default=20000, live=True, none_means=math.inf,
+    ),
+    Parameter(
         "seed", lambda v, s: values.integer(v), "integer, at least 0",
         "Makes the probing repeatable.",
     ),
@@ -301,8 +313,20 @@ CONTROL_PARAMETERS = (
     ),
     Parameter(
         "state_max", lambda v, s: _bound(v, s.state_dim), "per state, above 0; inf for no limit",
-        "While an error is larger than this, probing and learning stop and the initial gain, "
+        "While an error is larger than this, by more than a step of the reference explains, "
+        "probing and learning stop and the initial gain, "
         "if one was given, is in use.", live=True,
+    ),
+    Parameter(
+        "error_clamp", lambda v, s: _bound(v, s.state_dim), "per state, above 0; inf for no limit",
+        "The largest error that any law acts on, yours or the learnt one. The reference is drawn "
+        "towards the measurement to keep it so. state_max and state_stop see the true error.",
+        live=True,
+    ),
+    Parameter(
+        "reference_rate_max", lambda v, s: _bound(v, s.state_dim),
+        "per state, above 0; inf for no limit",
+        "Largest change of the reference from one sample to the next, for any law.", live=True,
     ),
     Parameter(
         "reference", lambda v, s: values.vector(v, s.state_dim), "per state",

@@ -17,6 +17,7 @@ class Parameter:
     `read(value, earlier)` validates a value; `earlier` has the rows above it as attributes.
     A default of None means that the parameter may stay unset. `live` ones may change while
     the controller runs. `derive(earlier)` gives the value of a row that stays unset.
+    `none_means` is the value for a given none, where that is not the default.
     """
 
     name: str
@@ -27,6 +28,7 @@ class Parameter:
     required: bool = False
     live: bool = False
     derive: Callable[[Any], Any] = lambda _: None
+    none_means: Any = None
 
 
 def read_table(table: Sequence[Parameter], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -39,7 +41,8 @@ def read_table(table: Sequence[Parameter], given: Mapping[str, Any]) -> dict[str
     for row in table:
         value = given.get(row.name)
         if _is_unset(value):
-            value = row.default
+            is_none = row.name in given and row.none_means is not None
+            value = row.none_means if is_none else row.default
         with named(row.name):
             value = row.derive(result) if value is None else row.read(value, result)
         setattr(result, row.name, value)

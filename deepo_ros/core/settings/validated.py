@@ -47,11 +47,14 @@ class Settings:
     window: int
     probing_decay: float | None
     probing_floor: Array | None
+    probing_budget: float
     seed: int | None
     command_min: Array | None
     command_max: Array | None
     command_rate_max: Array | None
     state_max: Array | None
+    error_clamp: Array | None
+    reference_rate_max: Array | None
     reference: Array
     reference_gain: Array
     capture_reference: tuple[int, ...] | None
@@ -78,6 +81,11 @@ class Settings:
     def given_probing(self) -> Array:
         """The level that the user gave; 0 under auto."""
         return np.zeros(self.input_dim) if isinstance(self.probing_std, str) else self.probing_std
+
+    @property
+    def restrains_steps(self) -> bool:
+        """Whether the user's law takes the part of a step that is too large for the learnt one."""
+        return self.history == "auto" and self.learn_feedforward and self.initial_gain is not None
 
     @cached_property
     def has_limits(self) -> bool:

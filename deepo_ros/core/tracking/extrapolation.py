@@ -14,8 +14,9 @@ from deepo_ros.core.settings.values import Array
 _SMOOTH = 0.03
 # Updates further apart than this many samples are separate steps, not a stream.
 _LONGEST_INTERVAL = 25
-# So is an update that misses its prediction by this many times what the recent ones did.
-_STEP = 8.0
+# So is an update that misses its prediction by this many times what the recent ones did, and
+# by this many samples of the stream's own motion.
+_STEP, _STEP_SAMPLES = 8.0, 12.0
 # A parabola is followed for this many samples, and then held.
 _REACH = 60
 # A filter is scored by its error this many samples ahead, over about this many updates. Its weight
@@ -45,38 +46,42 @@ class Extrapolation:
         ahead = np.minimum(np.arange(count), _REACH)
         self._powers = np.c_[np.ones(count), ahead, ahead**2 / 2]
         self._recent, self._bank = np.tile(value, (5, 1)), _Bank(value)
+        self._smooth = np.ones(len(value), dtype=bool)
 
     @property
     def is_still(self) -> bool:
         """Whether the stream has stopped, so that it is simply held."""
         return bool(self._bank.age.min() > _LONGEST_INTERVAL)
 
-    def jump(self, value: Array) -> None:
-        """Go on from a value that is no part of a motion."""
-        self._bank.advance(value, value != self._recent[-1], np.zeros(len(value)))
-        self._recent = np.tile(value, (5, 1))
+    def advance(self, known: Array, tolerance: Array) -> tuple[Array, NDArray[np.bool_]]:
+        """Take this sample's value and any that are `known` to follow, as rows.
 
-    def advance(self, value: Array, tolerance: Array) -> tuple[Array, NDArray[np.bool_]]:
-        """Take this sample's value. Return the prediction, and which entries are smooth.
-
-        A third difference within `tolerance` is too small to matter.
+        Return the prediction, and the entries for which it is no guess: those that are smooth, or
+        have just stepped. A third difference within `tolerance` is too small to matter.
         """
-        self._recent = recent = np.concatenate((self._recent[1:], value[None]))
-        first = recent[1:] - recent[:-1]
+        value, bank, count = known[0], self._bank, len(known)
+        bank.advance(value, value - self._recent[-1], tolerance)
+        newest = np.concatenate((self._recent, known))[-5:]
+        self._recent = np.concatenate((self._recent[1:], value[None]))
+        first = newest[1:] - newest[:-1]
         second = first[1:] - first[:-1]
-        bank = self._bank
-        bank.advance(value, first[-1] != 0, tolerance)
         allowed = tolerance + _SMOOTH * np.abs(first).max(axis=0)
         # Between the updates of a slow stream, an entry only seems smooth.
         smooth = (np.abs(second[1:] - second[:-1]).max(axis=0) <= allowed) & bank.is_regular
-        terms = np.array([value, first[-1] + second[-1] / 2, second[-1]])
+        terms = np.array([known[-1], first[-1] + second[-1] / 2, second[-1]])
         if not smooth.all():
-            terms = np.where(smooth, terms, bank.estimate())
-        return self._powers.dot(terms), smooth
+            estimate = bank.estimate()
+            estimate[0] = estimate[0] if count == 1 else known[-1]
+            terms = np.where(smooth, terms, estimate)
+        ahead = self._powers[: len(self._powers) - count + 1].dot(terms)
+        is_sure, self._smooth = smooth & self._smooth | (bank.step != 0) & (bank.age == 0), smooth
+        return np.concatenate((known[:-1], ahead)), is_sure
 
 
 class _Bank:
-    """Each filter's value, slope and curvature of each entry, and that entry's `age`."""
+    """Each filter's value, slope and curvature of each entry, that entry's `age`, and the `step`
+    that its last update was, or else 0.
+    """
 
     def __init__(self, value: Array) -> None:
         filters, n = _GAINS.shape[1], len(value)
@@ -85,6 +90,7 @@ class _Bank:
         self._drift, self._score = np.zeros((2, filters, n))
         self._weights = np.tile(np.eye(filters, 1), n)
         self.age, self._interval = np.full(n, _LONGEST_INTERVAL + 1), np.ones(n)
+        self.step, self._speed = np.zeros((2, n))
         self._miss, self._stopped = np.zeros(n), np.ones(n, dtype=bool)
 
     @property
@@ -95,23 +101,31 @@ class _Bank:
     def estimate(self) -> Array:
         return (self._state * self._weights).sum(axis=1)
 
-    def advance(self, value: Array, updated: NDArray[np.bool_], tolerance: Array) -> None:
-        state = self._state
+    def advance(self, value: Array, change: Array, tolerance: Array) -> None:
+        state, updated = self._state, change != 0
         state[0] += state[1] + state[2] / 2
         state[1] += state[2]
         self.age = self.age + 1
         if updated.any():
-            self._update(value, updated, tolerance)
+            self._update(value, updated, tolerance + _STEP_SAMPLES * self._speed)
+            self._speed = np.where(
+                updated, np.abs(change) / self._interval * (self.step == 0), self._speed
+            )
         # An update is overdue, so the stream has stopped.
         self._stopped = stopped = self.age > np.minimum(1 + 1.5 * self._interval, _LONGEST_INTERVAL)
         if stopped.any():
             state[0][:, stopped], state[1:, :, stopped] = value[stopped], 0.0
             self._miss *= self.age <= _LONGEST_INTERVAL
+            self._speed *= self.age <= _LONGEST_INTERVAL
 
     def _update(self, value: Array, updated: NDArray[np.bool_], tolerance: Array) -> None:
         errors = (value - self._state[0]) * updated
         missed = (errors * self._weights).sum(axis=0)
-        step = np.abs(missed) > _STEP * self._miss + tolerance
+        # A stream goes on as it began. What undoes a step is another.
+        step = (np.abs(missed) > _STEP * self._miss + tolerance) | (
+            missed * self.step < -(self.step**2) / 2
+        )
+        self.step = np.where(updated, missed * step, self.step)
         self._miss = np.where(updated, np.maximum(np.abs(missed), 0.8 * self._miss), self._miss)
         self._state[0] += missed * step
         learns = updated & ~step

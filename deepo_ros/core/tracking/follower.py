@@ -12,6 +12,7 @@ from scipy.linalg import block_diag
 from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.regulation.history import AFRESH, wrapped
 from deepo_ros.core.regulation.regulator import Nominal, Regulator
+from deepo_ros.core.regulation.transit import Transit
 from deepo_ros.core.safety.law import Law
 from deepo_ros.core.settings.samples import is_usable
 from deepo_ros.core.settings.validated import Settings
@@ -25,14 +26,21 @@ _MEMORY = 400
 # It moves little until that difference, summed, is the cost of this many samples of noise.
 _PRIOR = 100.0
 _MOST_CHANGE = 0.02
-# The shares of its room that a step may take, and that is too small to notice.
-_STEP_ROOM, _UNNOTICED = 0.3, 0.02
+# The fractions of state_max and of half a command's range that the answer to a step may take.
+_ERROR_ROOM, _COMMAND_ROOM = 0.3, 0.8
+# This fraction of what Q and R accept is too small to notice.
+_UNNOTICED = 0.02
 # After more lost samples than this, the copy starts again from the measurements.
 _MOST_COASTED = 10
 
 
 class Follower:
-    """Gives the nominal path at each sample. Inside, all is measured from the data's origin."""
+    """Gives the nominal path at each sample. Inside, all is measured from the data's origin.
+
+    `led` is what the feedforward has added to the error at the last sample, if there is any.
+    """
+
+    led: Array | None = None
 
     def __init__(
         self, layout: AugmentedState, settings: Settings, regulator: Regulator, law: Law
@@ -42,7 +50,8 @@ class Follower:
         self._zero = np.zeros(layout.m)
         self._planner: Planner | None = None
         self._copy: ModelCopy | None = None
-        self.share = self._evidence = 0.0
+        self.trust(0.0)
+        self._authority = 1.0
         # The [command, output] that the copy is aiming at, until it has moved on.
         self._target: Array | None = None
         self.configure(settings)
@@ -51,68 +60,83 @@ class Follower:
         """Take new live settings."""
         self._settings, self._weight = settings, block_diag(settings.R, settings.Q)
         self._response = _response(self._law.tracker, settings)
-        self._at_once = _UNNOTICED * settings.R.diagonal() ** -0.5
-        # With no feedforward, a new set point gets the gain's own response.
-        self._smooths_steps = settings.history == "auto" and settings.learn_feedforward
 
-    def advance(self, rows: Array, law: Law, missed: int | None) -> Nominal:
-        """Return the nominal path at the sample just measured. `rows` preview the reference."""
-        reference = self._regulator.place[: self._layout.n]
+    def trust(self, share: float) -> None:
+        """Start from this share, with no evidence for it."""
+        self.share = self._best = share
+        self._evidence = 0.0
+
+    def advance(self, rows: Array, drawn: Array | None, law: Law, missed: int | None) -> Nominal:
+        """Return the nominal path at the sample just measured, for a `Shaper`'s reference."""
+        place = self._regulator.place[: self._layout.n]
         self.settle(judge=False)
         if law.loop is not self._law.loop:
             self._adopt(law)
         rows = rows - rows[0]
         if self._angles and len(rows) > 1:
             rows[1:, self._angles] = wrapped(np.diff(rows[:, self._angles], axis=0)).cumsum(axis=0)
-        rows += reference
+        # The clamp moves with the robot, so a plan that went on as it did would push the robot on.
+        rows += place if drawn is None else place - drawn
         if self._planner is None or missed == AFRESH:
-            self._planner, self._copy = Planner(reference), None
-        elif not self._smooths_steps and (step := self._planner.jump(rows)) is not None:
-            self._regulator.shift_deviations(step)
+            self._planner, self._transit, self._copy = Planner(rows[0]), Transit(place), None
         elif missed and missed > _MOST_COASTED:
             self._drop_copy()
         elif missed:
             # Over lost samples, the reference is taken to have moved evenly.
             filled = np.r_[np.linspace(self._planner.last, rows[0], missed + 2)[1:-1], rows]
             for lost in range(missed):
-                self._nominal(
-                    self._planner.advance(filled[lost : lost + len(rows)], self._response)
-                )
+                self._nominal(self._planner, filled[lost : lost + len(rows)], drawn)
                 self.settle(judge=False)
-        return self._nominal(self._planner.advance(rows, self._response))
+        return self._nominal(self._planner, rows, drawn)
 
     def settle(self, judge: bool) -> None:
         """Move the copy on by a sample. If the nominal path was in use, `judge` the share too."""
         target, self._target = self._target, None
         if target is None or self._copy is None:
             return
-        effect, r, n = self._copy.advance(), self._regulator, self._layout.n
+        r, n = self._regulator, self._layout.n
+        effect, had = self._copy.advance(self.share, r.withheld)
+        self.led = had[-n:]
         if not self._settings.learn_feedforward:
-            self.share, self._evidence = max(self.share - _MOST_CHANGE, 0.0), 0.0
-        elif judge:
+            self.trust(max(self.share - _MOST_CHANGE, 0.0))
+        elif judge and self._authority == 1:
             command = r.unprobed - r.feedforward - r.steady + r.place[n:]
-            self._fit_share(np.concatenate((command, r.error + r.place[:n])) - target, effect)
+            self._fit_share(np.concatenate((command, r.error + r.place[:n])) - target - had, effect)
 
-    def _fit_share(self, measured: Array, effect: Array) -> None:
+    def _fit_share(self, without: Array, effect: Array) -> None:
         """Make a recursive least-squares step on the measured cost.
 
-        Its slope with respect to the share is the product of the errors with the copy's effect.
+        [command, error] is what it would be `without` the copy, plus the share times its `effect`.
         """
         weighted, noise = self._weight.dot(effect), self._law.loop.cost if self._law.loop else 0.0
-        slope, size = float(weighted.dot(measured)), float(weighted.dot(effect))
+        slope, size = float(weighted.dot(without)), float(weighted.dot(effect))
         if 0 < size < math.inf:
             self._evidence += size - self._evidence * size / (size + noise) / _MEMORY
-            change = -slope / (self._evidence + _PRIOR * noise)
-            change = min(max(change, -_MOST_CHANGE), _MOST_CHANGE)
-            self.share = min(max(self.share + change, 0.0), 1.0)
+            self._best -= (slope + self._best * size) / (self._evidence + _PRIOR * noise)
+            change = min(max(self._best, 0.0), 1.0) - self.share
+            # A move that begins early costs before it saves, so it is not judged half done.
+            least = -_MOST_CHANGE if size < _MOST_CHANGE * self._evidence else 0.0
+            self.share += min(max(change, least), _MOST_CHANGE)
 
-    def _nominal(self, plan: Array) -> Nominal:
+    def _nominal(self, planner: Planner, rows: Array, drawn: Array | None) -> Nominal:
         layout, regulator = self._layout, self._regulator
         loop, tracker = self._law.loop, self._law.tracker
         n, place = layout.n, regulator.place
-        error = plan[0] - place[:n]
-        command = self._settings.reference_gain.dot(error)
-        plain = Nominal(error, command, self._zero, self._zero, self._zero)
+        plan = planner.advance(rows, self._response)
+        plan = plan if drawn is None else plan + drawn
+        error, transit, steady_gain = (
+            plan[0] - place[:n],
+            self._transit,
+            self._settings.reference_gain,
+        )
+        command = steady_gain.dot(error)
+        transit.advance(plan[0], regulator.error - error)
+        if (step := transit.step) is not None:
+            # Measured from the new plan, the past shows no motion.
+            regulator.shift_deviations(step)
+            if self._copy:
+                self._copy.shift(step, steady_gain.dot(step))
+        plain = Nominal(error, command, self._zero, self._zero, 0.0)
         if not (tracker and loop):
             return plain
         if self._copy is None:
@@ -125,14 +149,20 @@ class Follower:
             self._copy = ModelCopy(layout, absolute, lead)
             self._copy.adopt(tracker, loop)
         users = place[n:] + command
-        extra, added = self._copy.command(plan, users, self._at_once)
-        if not is_usable(added):
+        extra, lead = self._copy.command(plan, users)
+        if not is_usable(extra):
             self._drop_copy()
             return plain
         steady = tracker.steady[:, :n].dot(plan[0]) + tracker.steady[:, n]
         self._target = np.concatenate((steady, plan[0]))
-        share = self.share
-        return Nominal(error, command, share * extra, share * (steady - users), share * added)
+        share, asked = self.share, max((np.abs(extra) / self._response.span).tolist())
+        if asked > 1:
+            # A move that is too fast for the commands is taken as a step is.
+            transit.inherit(regulator.error - error)
+        fitting = 1.0 if transit.pending is None else float(self._response.fitting(transit.pending))
+        self._authority = min(fitting, 1 / max(asked, 1.0)) ** 2
+        load = share * (steady - users)
+        return Nominal(error, command, share * extra, load, share * lead, self._authority)
 
     def _adopt(self, law: Law) -> None:
         self._law, self._response = law, _response(law.tracker, self._settings)
@@ -143,16 +173,18 @@ class Follower:
             self._copy.adopt(law.tracker, law.loop)
 
     def _drop_copy(self) -> None:
-        self._copy, self.share, self._evidence = None, 0.0, 0.0
+        self._copy, self.led = None, None
+        self.trust(0.0)
 
 
 def _response(tracker: Tracker | None, s: Settings) -> Response:
     """Return how strongly the copy answers the reference, beside what the user finds acceptable."""
+    n, unlimited = s.state_dim, np.full(s.state_dim + s.input_dim, np.inf)
     if tracker is None:
-        return Response(np.zeros(s.state_dim), np.zeros((1, s.state_dim)))
-    acceptable = s.R.diagonal() ** -0.5
-    commands = np.where(np.isfinite(s.command_span), _STEP_ROOM * s.command_span, acceptable)
-    errors = np.full(s.state_dim, np.inf) if s.state_max is None else _STEP_ROOM * s.state_max
-    shown = (np.abs(tracker.curving) / acceptable[:, None]).max(axis=0)
+        return Response(np.zeros(n), np.zeros((1, n)), unlimited[n:])
+    shown = (np.abs(tracker.curving) * np.sqrt(s.R.diagonal())[:, None]).max(axis=0)
     tolerance = _UNNOTICED / np.maximum(shown, np.sqrt(s.Q.diagonal()) + 1e-100)
-    return Response(tolerance, tracker.peaks / np.maximum(np.r_[errors, commands], 1e-100)[:, None])
+    limits = np.r_[unlimited[:n] if s.state_max is None else s.state_max, s.command_span + 1e-100]
+    limits = limits if s.restrains_steps else unlimited
+    room = np.r_[_ERROR_ROOM * limits[:n], _COMMAND_ROOM * limits[n:]]
+    return Response(tolerance, tracker.peaks / room[:, None], limits[n:])

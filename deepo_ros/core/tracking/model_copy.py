@@ -7,9 +7,6 @@ from deepo_ros.core.model.closed_loop import ClosedLoop
 from deepo_ros.core.settings.values import Array
 from deepo_ros.core.tracking.tracker import Tracker
 
-# The share of a withheld change of command that is still withheld a sample later.
-_KEPT = 0.9
-
 
 class ModelCopy:
     """Its histories are as long as `layout`'s, so that another model can go on from them.
@@ -20,10 +17,9 @@ class ModelCopy:
 
     def __init__(self, layout: AugmentedState, z: Array, lead: Array) -> None:
         self._full, self._layout = layout, layout.without_integrators()
-        self._z, self._lead, self._effect = z, lead, np.zeros(layout.columns)
+        self._z, self._lead, self._effect = z, lead, np.zeros((layout.columns, 2))
         self._next: Array | None = None
-        self._plan: Array | None = None
-        self._u = self._extra = self._withheld = np.zeros(layout.m)
+        self._u = self._extra = np.zeros(layout.m)
 
     def adopt(self, tracker: Tracker, loop: ClosedLoop) -> None:
         """Go on with another model, or another gain around it."""
@@ -33,34 +29,42 @@ class ModelCopy:
             loop.layout.within(self._full),
         )
 
-    def command(self, plan: Array, users: Array, at_once: Array) -> tuple[Array, Array]:
+    def shift(self, step: Array, command: Array) -> None:
+        """Measure the past from a plan that has stepped, and from the user's command for it."""
+        self._lead, self._extra = (
+            self._lead - self._layout.spread(step, command),
+            self._extra - command,
+        )
+
+    def command(self, plan: Array, users: Array) -> tuple[Array, Array]:
         """Return the copy's command for this plan, less the user's own steady command.
 
-        Return too what must be added to the gain's command, so that it acts on the robot less the
-        copy and not on the robot less the plan. A change of plan moves the command by `at_once`,
-        and by the rest over the following samples.
+        Return too the history of the copy less the plan, since the gain is to act on the robot less
+        the copy.
         """
         tracker, loop, shift = self._tracker, self._loop, self._layout.shift
         if self._next is not None:
             self._z = np.concatenate((self._z, self._u, self._next))[shift]
             self._lead = np.concatenate((self._lead, self._extra, self._next - plan[0]))[shift]
-        wanted = tracker.preview.dot(plan.ravel())
-        if self._plan is not None:
-            expected = np.concatenate((self._plan[1:], plan[-1:]))
-            news = self._withheld + wanted - tracker.preview.dot(expected.ravel())
-            self._withheld = np.sign(news) * np.maximum(_KEPT * np.abs(news) - at_once, 0.0)
-        self._plan = plan
-        self._u = tracker.K.dot(self._z[self._own]) + wanted + tracker.bias - self._withheld
+        self._u = (
+            tracker.K.dot(self._z[self._own]) + tracker.preview.dot(plan.ravel()) + tracker.bias
+        )
         self._extra = self._u - users
         signals = loop.layout.signals
         self._added = self._extra - loop.K[:, :signals].dot(self._lead[self._columns[:signals]])
-        return self._extra, self._added
+        return self._extra, self._lead
 
-    def advance(self) -> Array:
-        """Move on. Return what following the copy adds to [command, error] at this sample."""
+    def advance(self, share: float, withheld: Array) -> Array:
+        """Move on. Return what following the copy adds to [command, error] at this sample, as two
+        rows: if it were always followed in full, and with each `share` that it has had.
+
+        What was `withheld` from the robot's command is withheld from the copy's too. So the copy
+        waits for the robot, and the gain sees nothing of a limit or a hand-over.
+        """
         tracker, loop = self._tracker, self._loop
-        added, effect = self._added, self._effect[self._columns]
+        self._u, self._extra = self._u - withheld, self._extra - withheld
+        added, effect = self._added[:, None] * (1.0, share), self._effect[self._columns]
         self._effect[self._columns] = loop.F.dot(effect) + loop.B.dot(added)
         regressors = np.concatenate((self._z[self._own], self._u))
         self._next = tracker.predictor.dot(regressors) + tracker.constant
-        return np.concatenate((loop.K.dot(effect) + added, effect[: loop.layout.n]))
+        return np.concatenate((loop.K.dot(effect) + added, effect[: loop.layout.n])).T

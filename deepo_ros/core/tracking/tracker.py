@@ -15,7 +15,7 @@ from deepo_ros.core.model.arx import ArxModel
 from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.model.closed_loop import Weights
 from deepo_ros.core.settings.values import Array
-from deepo_ros.core.tracking.plan import ROWS, smoothed_step
+from deepo_ros.core.tracking.shaper import ROWS
 
 # The steady command is weighed by this share of R, which only picks among those that would do.
 _STEADY_WEIGHT = 0.002
@@ -31,7 +31,8 @@ class Tracker(NamedTuple):
         preview: acts on a plan, one row after another.
         steady: takes [r, 1] to the command that holds the plant nearest to r.
         curving: the command that a unit second difference of each entry of r needs.
-        peaks: the largest [error, command less the steady one] after a unit step in each entry.
+        peaks: the largest [error, command less the steady one] that a unit step in each entry
+            causes, but for that entry's own error.
     """
 
     layout: AugmentedState
@@ -91,12 +92,10 @@ def _steady_command(model: ArxModel, weights: Weights, users: Array) -> Array:
 
 
 def _step_peaks(F: Array, B: Array, K: Array, gains: Array, steady: Array) -> Array:
-    """Simulate a smoothed step in every entry of the reference at once."""
-    n = gains.shape[2]
-    path = np.r_[smoothed_step(), np.ones(_STEP_SAMPLES)]
+    """Simulate a step in every entry of the reference at once."""
+    n, added = gains.shape[2], gains.sum(axis=0)
     z, peaks = np.zeros((len(F), n)), np.zeros((n + len(K), n))
-    for t in range(_STEP_SAMPLES):
-        added = np.tensordot(path[t : t + ROWS], gains, 1)
-        now = np.vstack([z[:n] - path[t] * np.eye(n), K.dot(z) + added - path[t] * steady])
+    for _ in range(_STEP_SAMPLES):
+        now = np.vstack([z[:n] * (1 - np.eye(n)), K.dot(z) + added - steady])
         z, peaks = F.dot(z) + B.dot(added), np.maximum(peaks, np.abs(now))
     return peaks

@@ -1,7 +1,7 @@
 """The few lines that tell a user how learning goes. Needs no ROS."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from deepo_ros.core.status import Status
 
@@ -10,6 +10,7 @@ _FIRST_PAUSE = 10.0
 _LONGEST_PAUSE = 600.0
 _NOTABLE_CHANGE = 0.05
 _MILESTONES = 4
+_MOST_LISTED = 8
 _CONVERGED = "converged"
 _ALARMING = ("recovering", "fallback")
 _AT_WORK = ("learning", "holding")
@@ -66,7 +67,7 @@ class Console:
     def _tell(self, status: Status, now: float) -> None:
         self._told, self._told_at[_phase(status)] = status, now
         # rclpy knows a log call by its line, and raises if that line changes its severity.
-        if status.phase in _ALARMING:
+        if status.phase in _ALARMING or (status.phase == "frozen" and status.advice):
             self._warn(_line(status, self._first))
         else:
             self._inform(_line(status, self._first))
@@ -88,7 +89,16 @@ def _line(status: Status, first: str) -> str:
         sentences.append(f"After {status.samples_learnt:,} samples, {cost}")
         if phase == _CONVERGED and 0 < (share := _share(status)) < 0.995:
             sentences[-1] += f", a saving of {_percent(1 - share, share)}"
+    if phase != "warmup" and status.error_rms and math.isfinite(sum(status.error_rms)):
+        sentences.append(f"The measured RMS error is {_listed(status.error_rms)}")
+        if status.samples_learnt and math.isfinite(sum(status.initial_error_rms)):
+            sentences[-1] += f", against {_listed(status.initial_error_rms)} under your own law"
     return ". ".join(sentences)
+
+
+def _listed(errors: Sequence[float]) -> str:
+    more = ", ..." * (len(errors) > _MOST_LISTED)
+    return f"[{', '.join(f'{error:.2g}' for error in errors[:_MOST_LISTED])}{more}]"
 
 
 def _percent(value: float, share: float) -> str:

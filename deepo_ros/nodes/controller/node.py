@@ -63,6 +63,7 @@ class ControllerNode(ManagedNode):
         self._command = CommandOutput(self, self._wiring.sinks, lockstep, self._notices)
         n, m = self._values["state_dim"], self._values["input_dim"]
         self._terms = TermsOutput(self, n, m)
+        self._clamped: set[int] = set()
         self._stop = StateStop(wiring.sources, self._values["angle_states"] or ())
         self._stop.set_limits(self._values["state_stop"])
         self._targets = Targets(self._values["reference"], m, wiring.feeds, self._notices.warn)
@@ -274,11 +275,23 @@ class ControllerNode(ManagedNode):
             self._action.check()
         if loop.mode is Mode.CONTROLLING:
             self._check_timing(loop.clock, times, probing=status.probing_std > 0)
+            self._check_clamp(loop)
         if self._saver and self._saver.failure:
             self._notices.warn(f"Could not save: {self._saver.failure}")
         self._console.report(status if loop.mode is Mode.CONTROLLING else None, time.monotonic())
         warnings = self._notices.current()
         self._diagnostics.report(loop, status, times, warnings, self._sources.refused)
+
+    def _check_clamp(self, loop: ControlLoop) -> None:
+        """Warn of an error that the clamp cuts at two reports in a row, as few steps do."""
+        clamp, before, self._clamped = self._values["error_clamp"], self._clamped, set()
+        if clamp is not None and loop.terms:
+            self._clamped = set((abs(loop.terms.error) > clamp).nonzero()[0].tolist())
+        if names := [self._wiring.signals[state] for state in sorted(self._clamped & before)]:
+            self._notices.warn(
+                f"The robot is not keeping up with its reference: the error of {', '.join(names)} "
+                "stays beyond error_clamp. Check that the drive is on and nothing is in the way"
+            )
 
     def _check_timing(self, clock: SampleClock, times: StepTimes, probing: bool) -> None:
         # Steps are timed by the wall clock, which says nothing about a period in simulated time.

@@ -2,7 +2,7 @@
 
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from deepo_ros.core import checkpoint
 from deepo_ros.core.controller import Controller
@@ -11,6 +11,13 @@ from deepo_ros.workers import ChildProcess
 
 # Seconds. The largest checkpoint takes about a minute.
 _DEADLINE = 120.0
+
+
+class _Progress(NamedTuple):
+    """What was learnt, and the measured errors, which change too often to be saved each time."""
+
+    learnt: tuple[Any, ...]
+    measured: str
 
 
 class Saver:
@@ -25,7 +32,7 @@ class Saver:
         self._thread = ThreadPoolExecutor(max_workers=1)
         self._latest: Future[None] = Future()
         self._latest.set_result(None)
-        self._saved_progress = self._progress()
+        self._saved = self._progress()
 
     @property
     def failure(self) -> BaseException | None:
@@ -37,7 +44,7 @@ class Saver:
         path = self._controller.settings.checkpoint
         if path is None:
             raise CheckpointError("there is no file to save to: set checkpoint at start")
-        self._saved_progress = self._progress()
+        self._saved = self._progress()
         self._latest = self._thread.submit(self._write, path, self._controller.snapshot())
         return self._latest
 
@@ -50,7 +57,7 @@ class Saver:
         """Bring the file up to date now that control has stopped, or raise CheckpointError."""
         self._latest.exception()
         self._writer.close()
-        if self._is_behind():
+        if self._is_behind(is_last=True):
             self._controller.save()
 
     def _write(self, path: Path, snapshot: dict[str, Any]) -> None:
@@ -59,11 +66,15 @@ class Saver:
         except ChildProcessError as error:
             raise CheckpointError(f"cannot write the checkpoint {path}: {error}") from None
 
-    def _is_behind(self) -> bool:
+    def _is_behind(self, is_last: bool = False) -> bool:
         if self._controller.settings.checkpoint is None:
             return False
-        return bool(self.failure) or self._progress() != self._saved_progress
+        now, saved = self._progress(), self._saved
+        return bool(self.failure) or (now != saved if is_last else now.learnt != saved.learnt)
 
-    def _progress(self) -> tuple[int, int]:
-        status = self._controller.status()
-        return status.samples_learnt, status.gain_changes
+    def _progress(self) -> _Progress:
+        status, snapshot = self._controller.status(), self._controller.snapshot()
+        learnt = status.samples_learnt, status.gain_changes, status.converged, snapshot["fallback"]
+        # With nothing learnt there is no file to begin: it would keep a gain that is being tuned.
+        measured = str((status.error_rms, status.initial_error_rms)) * bool(status.samples_learnt)
+        return _Progress((*learnt, round(snapshot["feedforward_share"], 1)), measured)

@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
-from arx_truth import WEIGHTS, cost, fitted, nested, optimal, radius, rows
+from arx_truth import WEIGHTS, fitted, nested, optimal, radius, rows
 
 from deepo_ros.core.model.closed_loop import ClosedLoop
 from deepo_ros.core.model.uncertainty import (
     is_robustly_stable,
-    most_doubtful_frequency,
-    robust_cost,
+    small_gain_test,
     sure_growth,
     uncontrollable_state,
 )
@@ -56,8 +55,22 @@ def test_the_allowance_for_overfitting_falls_as_the_data_grows():
     for samples in (500, 2000):
         model = fitted(samples=samples)
         K = optimal(model)
-        allowances.append(robust_cost(ClosedLoop(model, K, WEIGHTS), 3.0) / cost(model, K) - 1)
+        allowances.append(small_gain_test(ClosedLoop(model, K, WEIGHTS), 3.0).overfit)
     assert allowances[1] > 0 and allowances[0] / allowances[1] == pytest.approx(4, rel=0.3)
+
+
+def test_a_small_change_from_a_gain_that_has_run_passes_where_no_whole_loop_does():
+    model, _ = first_order(0.5 * np.eye(2), np.eye(2), 100)
+    A, B = model.system()
+
+    def loop(*poles):
+        return ClosedLoop(model, np.linalg.solve(B, np.diag(poles) - A), WEIGHTS)
+
+    running, near, far = loop(0.995, 0.5), loop(0.995, 0.4), loop(0.998, -0.99)
+    assert not small_gain_test(running, 3.0).is_safe and not small_gain_test(near, 3.0).is_safe
+    assert small_gain_test(near, 3.0, [running]).is_safe
+    assert not small_gain_test(far, 3.0, [running]).is_safe
+    assert not small_gain_test(near, 3.0, [loop(1.001, 0.4)]).is_safe
 
 
 def test_a_loop_is_robust_only_within_a_radius_that_holds_its_poles():
@@ -80,7 +93,8 @@ def test_the_most_doubtful_frequency_is_that_of_a_lightly_damped_pole():
     model, _ = first_order(0.5 * np.eye(2), np.eye(2), 100)
     (A, B), c, s = model.system(), np.cos(1.3), np.sin(1.3)
     K = np.linalg.solve(B, 0.98 * np.array([[c, -s], [s, c]]) - A)
-    assert most_doubtful_frequency(ClosedLoop(model, K, WEIGHTS)) == pytest.approx(1.3, abs=0.03)
+    verdict = small_gain_test(ClosedLoop(model, K, WEIGHTS), 3.0)
+    assert verdict.frequency == pytest.approx(1.3, abs=0.03)
 
 
 @pytest.mark.parametrize(("reach", "stuck"), [(0, 1), (0.5, None)])

@@ -132,3 +132,51 @@ def test_it_stops_with_the_learning():
     assert not probe(controller, joint, 20)[0].any()
     controller.configure(learning=True)
     assert probe(controller, joint, 20)[0].all()
+
+
+@pytest.mark.parametrize("budget", [200, 900])
+def test_it_has_ended_when_its_budget_is_spent_and_goes_on_if_that_is_raised(budget):
+    joint = Joint()
+    controller = joint.controller(**AUTO, probing_budget=budget)
+    probing = probe(controller, joint, budget + 100)[0]
+    assert probing[budget // 2 :].any() and not probing[budget + 1 :].any()
+    status = controller.status()
+    assert not status.converged and "probing_budget" in status.advice
+    controller.configure(probing_budget="none")
+    probe(controller, joint, 4000)
+    assert controller.status().converged and controller.settings.probing_budget == np.inf
+
+
+def test_a_plant_that_keeps_changing_does_not_renew_the_budget():
+    joint = Joint()
+    controller = joint.controller(**AUTO, probing_budget=2000)
+    for joint.force in (0, 0.5, -0.5, 1, 0, 0.5, -0.5):
+        probing = probe(controller, joint, 400)[0]
+    assert not probing.any()
+
+
+def test_it_gives_up_on_a_sensitivity_out_of_reach_and_names_it():
+    joint = Joint()
+    controller = joint.controller(**AUTO, max_sensitivity=1.01)
+    assert not probe(controller, joint, 5000)[0][-100:].any()
+    status = controller.status()
+    assert (
+        not status.converged and "given up" in status.advice and "max_sensitivity" in status.advice
+    )
+
+
+def test_it_waits_for_a_drive_within_what_r_accepts_and_says_so():
+    joint = Joint()
+    controller = joint.controller(**AUTO, R=25)
+    commands = [controller.step(joint.sense())[0] for _ in range(1200)]
+    assert np.std(commands[-600:]) == pytest.approx(0.2, rel=0.2)
+    assert "lower R" in controller.status().advice
+
+
+def test_a_healthy_drive_is_never_blamed_and_no_advice_names_a_level():
+    joint, advice = Joint(), set()
+    controller = joint.controller(**AUTO, state_max=[0.01, np.inf])
+    for _ in range(100):
+        probe(controller, joint, 10)
+        advice.add(controller.status().advice)
+    assert not any("check the drive" in each or "probing_std" in each for each in advice)

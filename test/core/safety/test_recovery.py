@@ -90,7 +90,7 @@ def test_learning_resumes_after_a_hundred_thousand_samples_at_rest():
     assert replace(STABLE, B=plant.B).gap(controller.gain) < 1e-3
 
 
-def test_beyond_state_max_the_initial_gain_takes_over_until_the_state_is_back():
+def test_beyond_state_max_the_initial_gain_takes_over_until_the_plant_is_calm():
     controller, plant = CART.controller(state_max=[4, np.inf]), CART.plant(noise_level=0.003)
     first = run(controller, plant, 400).gains[0]
     learnt, samples = controller.gain, controller.status().samples_learnt
@@ -101,6 +101,6 @@ def test_beyond_state_max_the_initial_gain_takes_over_until_the_state_is_back():
         assert np.array_equal(controller.gain, first) and controller.status().phase == "fallback"
         plant.step(u)
     run(controller, plant, 1)
-    assert controller.gain is learnt and controller.status().samples_learnt == samples
-    run(controller, plant, 10)
-    assert controller.status().samples_learnt == samples + 10
+    assert controller.gain is first and controller.status().samples_learnt == samples
+    assert run(controller, plant, 300).gains[1] is learnt
+    assert controller.status().samples_learnt == samples + 300

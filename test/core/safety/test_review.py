@@ -43,7 +43,7 @@ def test_a_wider_margin_gives_more_cautious_gains_which_still_beat_the_first():
 
 
 def test_a_margin_that_no_gain_withstands_holds_the_gain_and_aims_the_probing():
-    asked = request(fitted(samples=200), margin=1e4, aims_probing=True)
+    asked = request(fitted(samples=200), margin=1e4)
     finding = review(asked)
     assert (finding.law.gain, finding.hold) == (asked.gain, Hold.UNCERTAIN)
     assert not finding.arrived and 0 <= finding.doubtful_frequency <= np.pi
@@ -60,7 +60,7 @@ def test_a_model_that_cannot_be_relied_on_changes_nothing_and_gives_no_feedforwa
 
 
 def test_a_gain_that_may_not_change_is_only_assessed():
-    asked = request(may_change=False)
+    asked = request(may_promote=False)
     finding = review(asked)
     assert finding.law.gain == asked.gain and finding.peak_sensitivity == pytest.approx(1)
 
@@ -79,14 +79,30 @@ def test_a_gain_beyond_the_limit_gives_way_to_a_dearer_one_within_it():
     assert cost(model, free.K) < cost(model, gain.K) < cost(model, 0 * gain.K)
 
 
-def test_a_limit_that_no_cheaper_gain_meets_is_reported_with_the_least_peak_found():
+def test_a_limit_that_only_dearer_gains_meet_is_named_as_the_cause():
     model = fitted()
     anchor = Proposal(model, optimal(model)).constrained(WEIGHTS, Limit(1.2, model))
     proposal = Proposal(model, anchor.gain)
     asked = request(in_use=optimal(model, effort=3), proposal=proposal, max_sensitivity=1.2)
     finding = review(asked)
-    assert (finding.law.gain, finding.hold) == (asked.gain, Hold.SENSITIVE)
-    assert finding.least_peak == pytest.approx(peak(model, anchor.gain), rel=0.01)
+    assert (finding.law.gain, finding.hold) == (asked.gain, Hold.DEARER)
+    assert peak(model, anchor.gain) < 1.2
+
+
+@pytest.mark.parametrize("must_meet_limit", [False, True])
+def test_a_review_gives_up_a_learnt_gain_only_for_a_limit_that_the_user_has_lowered(
+    must_meet_limit,
+):
+    model = fitted()
+    learnt = Gain(optimal(model), model.layout)
+    asked = request(gain=learnt, max_sensitivity=1.0001, must_meet_limit=must_meet_limit)
+    assert review(asked).law.gain == (asked.first_gain if must_meet_limit else learnt)
+
+
+def test_a_model_that_dislikes_the_gain_in_use_does_not_bring_the_first_one_back():
+    model = fitted(samples=200)
+    disliked = Gain(np.eye(2, 6), model.layout)
+    assert review(request(model, gain=disliked, margin=1e4)).law.gain == disliked
 
 
 @pytest.mark.parametrize("running_away", [False, True])

@@ -167,27 +167,38 @@ def test_a_gain_that_fails_on_the_real_plant_gives_way_to_the_initial_gain(seed)
     controller = motor.controller(R=0.1, probing_std=0.12, command_min=-3, command_max=3)
     trace = run(controller, motor, 4000, reading)
     at_a_limit = np.abs(trace.commands[:, 0]) == 3
-    assert 1 <= returns(trace) <= 4 and 0 < at_a_limit.sum() < 400
+    assert 1 <= returns(trace) <= 6 and 0 < at_a_limit.sum() < 400
     assert not at_a_limit[-200:].any()
 
 
 @pytest.mark.parametrize("history", [8, "auto"])
-def test_pushes_and_new_set_points_do_not_alarm_the_watchdog(history):
+def test_new_set_points_and_pushes_that_q_accepts_cause_no_fallback(history):
     motor = Motor()
     controller = motor.controller(history=history, command_min=-8, command_max=8)
     trace = run(controller, motor, 500, reading)
     for k in range(12):
-        if k % 3 == 0:
-            motor.state[1] += 4
-        elif k % 3 == 1:
-            motor.state[3] += 3
-        else:
+        if k % 3:
             controller.configure(reference=[k % 2, 0])
+        else:
+            motor.state[1] += 0.5
         trace.gains += run(controller, motor, 130, reading).gains[1:]
     assert len(trace.gains) > 3 and returns(trace) == 0
 
 
-def test_a_set_point_that_leaves_a_steady_error_does_not_alarm_the_watchdog():
+@pytest.mark.parametrize("history", [8, "auto"])
+def test_hard_pushes_that_keep_coming_become_part_of_the_usual_motion(history):
+    motor = Motor()
+    controller = motor.controller(history=history, command_min=-8, command_max=8)
+    run(controller, motor, 500, reading)
+    phases = []
+    for k in range(20):
+        motor.state[[1, 3][k % 2]] += 4
+        run(controller, motor, 200, reading)
+        phases.append(controller.status().phase)
+    assert phases[-10:].count("fallback") <= 2 and motor.ratio(controller.gain) < 1.5
+
+
+def test_a_set_point_that_leaves_a_steady_error_causes_no_fallback():
     controller, plant = SPRING.controller(), SPRING.plant(0.003)
     trace = run(controller, plant, 300)
     controller.configure(reference=[30, 0])

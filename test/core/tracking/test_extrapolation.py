@@ -11,7 +11,7 @@ def predictions(*entries):
     """Return samples x AHEAD x entries."""
     values = np.column_stack(entries)
     stream = Extrapolation(values[0], AHEAD)
-    return np.array([stream.advance(value, np.zeros(len(value)))[0] for value in values])
+    return np.array([stream.advance(value[None], np.zeros(len(value)))[0] for value in values])
 
 
 def parabola(t):
@@ -54,3 +54,15 @@ def test_a_ramp_with_a_little_noise_is_predicted_better_than_by_holding_it():
 def test_a_stream_that_stops_is_held_at_its_last_value(interval):
     values = parabola(np.minimum(TIMES // interval * interval, 100))
     assert np.allclose(predictions(values)[104 + 2 * interval :], values[-1])
+
+
+def test_a_glitch_is_two_steps_and_no_motion():
+    glitch = 1000.0 * (TIMES == 50)
+    assert np.allclose(predictions(glitch)[:, :, 0], glitch[:, None])
+
+
+def test_a_short_preview_of_any_length_is_kept_and_continued():
+    stream, path = Extrapolation(parabola(np.zeros(1)), AHEAD), future(parabola)
+    for t in TIMES:
+        predicted = stream.advance(path[t, : 10 - t % 10, None], np.zeros(1))[0]
+        assert t < 10 or np.allclose(predicted[:, 0], path[t])

@@ -3,7 +3,7 @@ import pytest
 from arx_truth import WEIGHTS, fitted, logged, nested, state_space
 
 from deepo_ros.core.model.closed_loop import Weights
-from deepo_ros.core.tracking.plan import ROWS
+from deepo_ros.core.tracking.shaper import ROWS
 from deepo_ros.core.tracking.tracker import design_tracker
 
 NO_TRIM = np.zeros((2, 3))

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 from deepo_ros.nodes.controller.console import Console
 
 
-def status(phase, cost=math.nan, initial_cost=4.0, advice="", progress=math.nan):
+def status(phase, cost=math.nan, initial_cost=4.0, advice="", progress=math.nan, **errors):
     return SimpleNamespace(
         phase=phase,
         cost=cost,
@@ -13,6 +13,7 @@ def status(phase, cost=math.nan, initial_cost=4.0, advice="", progress=math.nan)
         samples_learnt=1200,
         progress=progress,
         converged=progress == 1,
+        **{"error_rms": (math.nan,), "initial_error_rms": (math.nan,)} | errors,
     )
 
 
@@ -98,3 +99,15 @@ def test_probing_that_cannot_end_is_told_with_its_cause_and_a_new_start_is_told_
         "Learning, 30% done",
         f"Learning, 30% done: {cause}",
     ]
+
+
+def test_the_measured_error_is_told_beside_that_under_the_users_law():
+    errors = {"error_rms": (0.00123, 0.2), "initial_error_rms": (0.0456, 0.31)}
+    (line,) = told([status("learning", 1.0, progress=1, **errors)] * 3).values()
+    assert line.endswith("RMS error is [0.0012, 0.2], against [0.046, 0.31] under your own law")
+
+
+def test_a_frozen_law_that_has_failed_is_a_warning():
+    assert told([status("frozen", advice="it failed")] * 3) == {
+        2: "! Frozen: learning is off; it failed"
+    }

@@ -7,7 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from deepo_ros.core.algorithm.covariance import Covariances, RestFilter, make_covariances
+from deepo_ros.core.algorithm.covariance import (
+    Covariances,
+    RestFilter,
+    column_energy,
+    make_covariances,
+)
 from deepo_ros.core.algorithm.learner import Learner
 from deepo_ros.core.algorithm.regression import Regression
 from deepo_ros.core.gain import Gain
@@ -22,7 +27,7 @@ from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import Array
 
 
-class Experience(ABC):
+class Estimator(ABC):
     """Every row goes to the learner's covariances at once, and to the nested ARX data in batches.
 
     `FixedHistory` and `AutoHistory` are the two kinds. The learner starts from `gain`.
@@ -75,7 +80,7 @@ class Experience(ABC):
         """Whether the learner's gain may be used with no review."""
 
     @abstractmethod
-    def emptied(self, gain: Gain) -> "Experience":
+    def emptied(self, gain: Gain) -> "Estimator":
         """Return one of the same kind with no data."""
 
     @abstractmethod
@@ -109,6 +114,14 @@ class Experience(ABC):
         """Return the learner's regression."""
         return self.learner.fit()
 
+    def extent(self) -> tuple[Array, Array]:
+        """Return each error's mean and standard deviation in the data; 0 and inf if unknown."""
+        data, n = self.learner.data, self.layout.n
+        if not data.centred or data.count < 2:
+            return np.zeros(n), np.full(n, np.inf)
+        columns = data.factor[:, 1 : n + 1]
+        return columns[0] / data.factor[0, 0], np.sqrt(column_energy(columns[1:]) / data.weight)
+
     def regressors(self, rows: Array) -> Array:
         """Return a row with the longest history, or several, as the learner's data has them."""
         own, state = rows.take(self._columns, axis=-1), self.identified.state
@@ -121,12 +134,13 @@ class Experience(ABC):
             return None
         return fit.prediction(self.regressors(row), self.layout.n)
 
-    def record(self, row: Array, for_nested: bool) -> None:
-        """Add one row."""
+    def record(self, row: Array, for_nested: bool, weight: float = 1.0) -> None:
+        """Add one row, whose products count with this weight."""
         n, m, memory = self.layout.n, self.layout.m, self.memory
         if memory < math.inf and not self._rest.is_fresh(row[-n - m : -n].tolist(), memory):
             return
         self.rows += 1
+        row = row if weight == 1 else math.sqrt(weight) * row
         self.learner.record(self.regressors(row)[None])
         if for_nested:
             self.waiting.append(row)
@@ -163,6 +177,7 @@ class Experience(ABC):
             "data": None if self.identified.state else self.learner.data.state(),
             "witness": self.nested.state(self.waiting),
             "inherited_witness": None,
+            "data_samples": self.rows,
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -171,7 +186,7 @@ class Experience(ABC):
         if state["witness"]:
             self.nested = self.nested.restored(state["witness"])
         self.learner.data.restore(state["data"] or self.nested.covariances(0).state())
-        self.rows = round(self.learner.data.count)
+        self.rows = state["data_samples"] or round(self.learner.data.count)
 
     def _step_on_history(self, gain: Gain) -> None:
         s, layout = self.settings, self.layout

@@ -1,0 +1,109 @@
+"""The envelope: how far each error may move under a learnt law.
+
+It needs no correct model and no learning, so it watches a frozen law too. It does not try to tell
+a push from an instability.
+"""
+
+import numpy as np
+
+from deepo_ros.core.error_meter import Window
+from deepo_ros.core.sample import Sample
+from deepo_ros.core.settings.validated import Settings
+from deepo_ros.core.settings.values import Array
+
+# An error may be this many times its spread, or as large as Q accepts.
+_SPREADS = 5.0
+# At a sample that surprises the model, only these multiples of the two are allowed.
+_NARROW_SPREADS, _NARROW_ACCEPTED = 4.0, 0.3
+# The usual spread is taken from this many samples under the baseline law, once in this many. Motion
+# is measured about a mean over as many, since a steady load is no fault of the law.
+_USUAL_SAMPLES, _EVERY = 400, 8
+# It is that of a normal error with the same 90th percentile. Where pushes are part of the work, it
+# is enough to keep the 99th well inside the envelope.
+_QUANTILES, _DEVIATIONS = np.array([0.9, 0.99]), np.array([[1.645], [3.3]])
+# The room for an inherited error shrinks by this factor at each sample.
+_SHRINKING = 0.99
+# "Lately" is about this many samples, and this many commands at a limit in that time are too many.
+_LATELY, _AT_LIMIT = 30, 2.5
+# A runaway is this many times outside the envelope, and this many times what it lately was.
+_RUNAWAY, _GROWING = 4.0, 1.5
+# The baseline law's errors take about this fraction of the envelope.
+_QUIET = 1 / _SPREADS
+
+
+class Envelope:
+    """Watches errors and commands. `usual` is each error's spread under the baseline law."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._baseline = Window(settings.state_dim, _USUAL_SAMPLES)
+        self.usual = self._predicted = self._mean = np.zeros(settings.state_dim)
+        # The largest error as a multiple of its bound, now and lately.
+        self._excess = self._lately = 0.0
+        self._inherited, self._outside, self._at_limit = 0.0, 0, 0.0
+        self.configure(settings)
+
+    @property
+    def is_outside(self) -> bool:
+        return self._outside > 0
+
+    @property
+    def is_tripped(self) -> bool:
+        """Whether the baseline law must take over. One sample outside may be a false reading."""
+        return self._outside > 1 or self._at_limit > _AT_LIMIT
+
+    @property
+    def is_running_away(self) -> bool:
+        return self._excess > _RUNAWAY and self._excess > _GROWING * self._lately
+
+    @property
+    def is_quiet(self) -> bool:
+        """Whether the errors have lately been smaller than is usual under the baseline law."""
+        return self._lately < _QUIET
+
+    def configure(self, settings: Settings) -> None:
+        """Take new live settings."""
+        self._accepted = (settings.Q.diagonal() + 1e-300) ** -0.5
+        self.expect(self._predicted)
+
+    def expect(self, spread: Array) -> None:
+        """Take each error's spread as the model predicts it, probing included."""
+        self._predicted, spread = spread, np.maximum(self.usual, spread)
+        self._wide = np.maximum(_SPREADS * spread, self._accepted)
+        self._narrow = np.maximum(_NARROW_SPREADS * spread, _NARROW_ACCEPTED * self._accepted)
+
+    def measure(self, error: Array) -> None:
+        """Take an error that shows the baseline law at its usual work."""
+        window = self._baseline
+        window.add(error)
+        if window.count % _EVERY == 0:
+            sizes = np.abs(window.samples)
+            ranks = (_QUANTILES * (len(sizes) - 1)).astype(int)
+            self.usual = (np.partition(sizes, ranks, axis=0)[ranks] / _DEVIATIONS).max(axis=0)
+            self.expect(self._predicted)
+
+    def inherit(self, error: Array) -> None:
+        """Make room for an error that another law, or a pause, has left."""
+        self._inherited = max((np.abs(error - self._mean) / self._wide).tolist())
+
+    def watch(self, sample: Sample, surprised: bool) -> None:
+        """Take a sample, which has `surprised` the model or not.
+
+        A surprise narrows the envelope, and makes a command at its limit suspect. But a large step
+        of the reference takes the plant where no model has been.
+        """
+        # A law that is optimal for Q turns one error into others that are about as dear.
+        room = sample.transit.widening(self._accepted) - 1
+        surprised = surprised and (sample.transit.pending is None or room < 1)
+        bound = self._narrow if surprised else self._wide
+        bound = bound + room * self._accepted if room else bound
+        bound = bound if sample.led is None else bound + np.abs(sample.led)
+        motion = sample.deviation - self._mean
+        self._inherited *= _SHRINKING
+        self._excess = excess = max((np.abs(motion) / bound).tolist()) / (1 + self._inherited)
+        # The mean follows no faster than motion inside the envelope could take it.
+        self._mean = (
+            self._mean + np.minimum(np.maximum(motion, -self._wide), self._wide) / _USUAL_SAMPLES
+        )
+        self._lately += (excess - self._lately) / _LATELY
+        self._outside = self._outside + 1 if sample.is_beyond or excess > 1 else 0
+        self._at_limit += (surprised and bool(sample.cut.any())) - self._at_limit / _LATELY

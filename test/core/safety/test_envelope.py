@@ -1,0 +1,81 @@
+"""The envelope, on made-up signals."""
+
+import numpy as np
+import pytest
+
+from deepo_ros.core.regulation.transit import Transit
+from deepo_ros.core.safety.envelope import Envelope
+from deepo_ros.core.sample import Sample
+from deepo_ros.core.settings.validated import Settings
+
+ACCEPTED = 0.1
+
+
+def envelope(usual=0.0, predicted=0.0):
+    result = Envelope(Settings.read({"state_dim": 1, "input_dim": 1, "probing_std": 0, "Q": 100}))
+    for error in usual * np.random.default_rng(0).normal(size=(400, 1)):
+        result.measure(error)
+    result.expect(np.array([predicted]))
+    return result
+
+
+def trips_at(envelope, errors, references=None, surprised=False, cut=0.0, beyond=False):
+    """Return the first sample at which the envelope trips, or None."""
+    transit = Transit(np.zeros(1))
+    for k, error in enumerate(np.array(errors, dtype=float)[:, None]):
+        transit.advance(np.array([0.0 if references is None else references[k]]), error)
+        sample = Sample(error, error, None, transit, np.array([cut]), beyond, False)
+        envelope.watch(sample, surprised)
+        if envelope.is_tripped:
+            return k
+    return None
+
+
+@pytest.mark.parametrize(
+    ("usual", "predicted", "bound"), [(0.001, 0.001, ACCEPTED), (0.1, 0, 0.5), (0.01, 0.2, 1)]
+)
+def test_the_bound_is_the_largest_of_three(usual, predicted, bound):
+    swing = np.tile([1, 1, -1, -1], 50)
+    assert trips_at(envelope(usual, predicted), 0.8 * bound * swing) is None
+    assert trips_at(envelope(usual, predicted), 1.25 * bound * swing) == 1
+
+
+def test_one_sample_outside_is_no_trip():
+    assert trips_at(envelope(), [0, 1e9, 0, 0, -5, 0] + [0] * 100) is None
+
+
+def test_a_surprise_narrows_it():
+    assert trips_at(envelope(), [ACCEPTED / 2] * 3) is None
+    assert trips_at(envelope(), [ACCEPTED / 2] * 3, surprised=True) == 1
+
+
+@pytest.mark.parametrize(("surprised", "trip"), [(False, None), (True, 2)])
+def test_commands_at_a_limit_trip_it_only_if_they_surprise_the_model(surprised, trip):
+    assert trips_at(envelope(), [0] * 100, surprised=surprised, cut=1.0) == trip
+
+
+def test_an_error_beyond_state_max_is_outside():
+    assert trips_at(envelope(), [0] * 3, beyond=True) == 1
+
+
+def test_a_load_that_creeps_up_is_no_trip_and_a_slow_divergence_is():
+    assert trips_at(envelope(), np.linspace(0, 10 * ACCEPTED, 8000)) is None
+    growing = 1e-3 * 1.01 ** np.arange(1000)
+    assert growing[trips_at(envelope(), growing)] < 1.5 * ACCEPTED
+
+
+def test_a_commanded_step_has_room_until_it_is_done():
+    k = np.arange(900)
+    response = -50 * ACCEPTED * 0.9**k * np.cos(0.2 * k)
+    references = np.full(900, 50 * ACCEPTED)
+    assert trips_at(envelope(), response) == 1
+    assert trips_at(envelope(), response, references) is None
+    assert trips_at(envelope(), response + 3 * ACCEPTED * (k >= 800), references) == 801
+
+
+def test_only_an_error_that_is_far_out_and_growing_is_a_runaway():
+    for errors, is_runaway in ((1.2 ** np.arange(30), True), (np.full(100, 100.0), False)):
+        watched = envelope()
+        for error in errors:
+            trips_at(watched, [error])
+        assert watched.is_running_away == is_runaway
