@@ -167,6 +167,7 @@ class ControllerNode(ManagedNode):
             self._terms.show(loop.terms)
         if answered and self._action:
             self._action.after_sample(*loop.last_sample)
+            loop.controller.hush(self._action.needs_quiet)
         if answered and may_capture:
             reference = self._targets.set_point.tolist()
             self._inputs.mirror.show(reference)

@@ -193,3 +193,20 @@ def test_every_way_that_a_goal_can_end_is_answered(rig):
     assert controller.process.stop(signal.SIGTERM) == 0
     assert is_aborted(handle, "deactivated")
     assert "Traceback" not in controller.process.log
+
+
+@needs_action
+def test_probing_pauses_for_a_client_except_on_the_way_to_a_goal(rig):
+    elbow = Elbow(rig, learning=True, probing_std=0.5, seed=1)
+
+    def is_probed():
+        return elbow.step()[-1] != 0
+
+    elbow.controller.logged("has a client")
+    rig.until(lambda: not is_probed(), "quiet")
+    assert not any(is_probed() for _ in range(10))
+    handle = elbow.send((1, [0.5]))
+    probed = [is_probed() for _ in range(110)]
+    assert all(probed[5:25])
+    assert not any(probed[80:])
+    assert elbow.ending(handle)[0] == GoalStatus.STATUS_SUCCEEDED
