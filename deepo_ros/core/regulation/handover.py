@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from deepo_ros.core.settings.values import Array
 
 # A cross-fade takes this many samples for each multiple of the command's scale by which the two
