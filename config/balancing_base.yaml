@@ -74,6 +74,8 @@
 
     command_min: -1.5  # m/s
     command_max: 1.5
+    # A larger error of speed than this is met as if it were this one. The pitch must stay whole.
+    error_clamp: [.inf, .inf, 0.5]
     state_max: [0.2, .inf, .inf]  # beyond this pitch the initial gain takes over
     state_stop: [0.6, .inf, .inf]  # it has fallen over, so stop the wheels and deactivate
 

@@ -65,6 +65,9 @@
 
     command_min: [-10.0, -10.0]
     command_max: [10.0, 10.0]
+    # No law acts on a larger error than this, so a joint that was held back does not leap. kp times
+    # this must be more than any load that nothing else bears.
+    error_clamp: [0.3, 0.3, .inf, .inf]
     state_max: [0.5, 0.5, 3.0, 3.0]  # beyond these errors your PID takes over
     state_stop: [1.0, 1.0, .inf, .inf]  # an error that stays beyond these stops the node
 

@@ -55,6 +55,7 @@
 
     command_min: -6.0  # V
     command_max: 6.0
+    error_clamp: 50.0  # rad/s; no law acts on a larger error
     state_max: 50.0   # rad/s; beyond this error your PI takes over
     state_stop: 80.0  # rad/s; an error that stays beyond this stops the node, as a reversed motor's
 

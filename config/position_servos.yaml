@@ -54,6 +54,7 @@
     # The joints' travel. A joint that starts outside it is sent to the nearer end.
     command_min: [-3.14, -3.14]  # rad
     command_max: [3.14, 3.14]
+    error_clamp: 0.2  # rad; no law acts on a larger error, so a joint that was held does not leap
     state_max: 0.5   # rad; beyond this error the servos just get the reference
     state_stop: 1.0  # rad; an error that stays beyond this stops the node
 

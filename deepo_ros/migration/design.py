@@ -166,6 +166,11 @@ def _limits(loop: Loop, sizes: list[Scales], rates: bool) -> list[Line]:
     return [
         Line("command_min", [each.limits[0] for each in sizes], about, low),
         Line("command_max", [each.limits[1] for each in sizes], guessed=high),
+        errors(
+            "error_clamp",
+            [s.clamp for s in sizes],
+            "No law acts on a larger error than this, so a joint that was held back does not leap.",
+        ),
         errors("state_max", [s.fallback for s in sizes], "Beyond this error, your law takes over."),
         errors(
             "state_stop", [s.stop for s in sizes], "An error that stays beyond this stops the node."

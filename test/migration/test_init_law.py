@@ -58,6 +58,15 @@ def test_a_pid_controllers_feedforward_acts_on_the_last_interface(init, states, 
     assert first_command(run, [0.3, -1], [0.3, -1]) == pytest.approx([2 * fed])
 
 
+@pytest.mark.parametrize("interface", ["effort", "velocity", "position"])
+def test_a_joint_that_is_held_far_back_is_pushed_no_harder_than_at_the_clamp(init, interface):
+    run = init(file_of(a=arm(interface, gains={"wrist": {"p": 5}, "base": {"p": 8}})))
+    n, clamp = run.given["state_dim"], np.array(run.given["error_clamp"][:2])
+    assert (clamp < run.given["state_stop"][:2]).all() and run.mark("error_clamp") == "guessed"
+    near, far = (first_command(run, np.zeros(n), np.r_[k * clamp, 0, 0][:n]) for k in (1, 3))
+    assert near.all() and far == pytest.approx(near)
+
+
 def test_velocity_joints_with_no_gains_get_a_law_that_is_marked(init):
     run = init(file_of(a=arm("velocity", gains={"base": {"p": 3}})))
     assert run.given["kp"][0] > 0 and run.given["kp"][1] == 3

@@ -108,6 +108,7 @@ def test_a_template_loads_with_its_optional_lines_and_stops_safely(rig, name):
     values = validated(given)
     assert values["checkpoint"].name == f"{name}.json"
     assert values["state_max"][0] < values["state_stop"][0] < np.inf
+    assert np.isfinite(values["error_clamp"]).any()
     assert cautions(given) == []
 
 
@@ -178,3 +179,20 @@ def test_a_fallback_that_lasts_is_a_warning_after_a_line_of_information(rig):
     assert line_under(0.0, "Frozen").startswith("[INFO]")
     assert line_under(0.6, "Fallback").startswith("[WARN]")
     assert controller.state() == "active"
+
+
+def test_the_motor_template_is_no_worse_than_its_pi_over_a_run_with_steps(rig):
+    given = control_part(load_with_rcl(rig, CONFIG / "motor.yaml"))
+
+    def error(learning, seed):
+        """A gimbal motor of 10 ohm and 0.06 N m / A, with friction and a sample of delay."""
+        random, speed, late, errors = np.random.default_rng(seed), 0.0, 0.0, []
+        with Controller(**given, learning=learning, seed=seed) as controller:
+            for wanted in np.repeat(random.uniform(-30, 30, 12), 200):
+                errors.append(speed - wanted)
+                volts, late = late, controller.step([random.normal(speed, 0.03)], [wanted])[0]
+                torque = 0.06 * (volts - 0.06 * speed) / 10 - 8e-4 * np.tanh(speed / 0.5)
+                speed += 0.01 * random.normal(torque, 2e-4) / 1e-4
+        return np.sqrt(np.mean(np.square(errors)))
+
+    assert np.median([error(True, seed) / error(False, seed) for seed in range(3)]) <= 1
