@@ -102,16 +102,12 @@ class Adaptation:
         """
         self._is_resumed, n = True, len(x)
         mean, spread = self._supervisor.data.estimator.extent()
-        place = regulator.place[:n]
-        away = place - mean
-        is_far = (np.abs(away) > _FAR * spread) & (
-            np.abs(x - regulator.reference) < np.abs(away) / 2
-        )
-        if is_far.any():
-            shift = away * is_far
-            regulator.set_origin(
-                regulator.origin + np.r_[shift, self._settings.reference_gain.dot(shift)]
-            )
+        away = regulator.place[:n] - mean
+        is_there = np.abs(x - regulator.reference) < np.abs(away) / 2
+        shift = away * (is_there & (np.abs(away) > _FAR * spread))
+        if shift.any():
+            steady = self._settings.reference_gain.dot(shift)
+            regulator.set_origin(regulator.origin + np.r_[shift, steady])
 
     def spike(self) -> Array | None:
         """Return the part of the newest error to keep out of the command, if any.
@@ -133,19 +129,19 @@ class Adaptation:
         usable, for_nested = supervisor.data.estimator.wants(self._buffer)
         found = self._readings.newest(supervisor.data) if usable else None
         self._watch(sample, found)
-        data, is_wanted = supervisor.data, self._is_data_wanted()
+        is_wanted = self._is_data_wanted()
+        # A hushed plant may stick, which says nothing against a model that is not in question.
+        is_judged = learnable and (not sample.is_hushed or supervisor.mode is Mode.FALLBACK)
         is_recorded = False
-        if found and learnable:
-            data.judge(self._buffer.row, found, self._envelope.is_outside)
-            if retained := supervisor.retained:
-                retained.compete(self._buffer.row, data)
-            is_recorded = (
-                is_wanted and found.weight > 0 and not (sample.is_hushed or self._is_stuck())
-            )
-            if is_recorded:
+        if found and is_judged:
+            supervisor.data.judge(self._buffer.row, found, self._envelope.is_outside)
+            if supervisor.retained:
+                supervisor.retained.compete(self._buffer.row, supervisor.data)
+            if is_wanted and found.weight and not (sample.is_hushed or self._is_stuck()):
+                is_recorded = True
                 self._update(for_nested, found.weight)
             if s.learning:
-                supervisor.compare_data(self._may_start_data)
+                supervisor.compare_data()
         supervisor.advance(self._probing.is_spent)
         if supervisor.data.estimator is not self._reviewer.estimator:
             self._reviewer = self._new_reviewer()
@@ -191,9 +187,7 @@ class Adaptation:
         supervisor, probing = self._supervisor, self._probing.state()
         data, saved = supervisor.kept(), supervisor.state()
         if probing["probing"]:
-            is_done = data.is_enough and not (
-                saved["fallback"] or supervisor.data.finding.hold.is_limit
-            )
+            is_done = data.is_enough and not (saved["fallback"] or data.finding.hold.is_limit)
             objective = self._settings.objective.tolist() if is_done else None
             probing["probing"]["converged_for"] = objective
         learnt = {"samples": self._counts.learnt, "usual_spread": self._envelope.usual}
@@ -233,12 +227,6 @@ class Adaptation:
         )
         return s.learning and not has_ended
 
-    def _may_start_data(self) -> bool:
-        """Tell whether a change of plant calls for new data. A law that does well needs none."""
-        if self._supervisor.mode is not Mode.CONVERGED:
-            return not self._probing.is_spent
-        return not self._envelope.is_quiet
-
     def _watch(self, sample: Sample, found: Innovation | None) -> None:
         supervisor, envelope, law = self._supervisor, self._envelope, self.law
         if law is not self._watched:
@@ -251,13 +239,8 @@ class Adaptation:
         if is_usual := supervisor.is_usual:
             envelope.measure(sample.error)
         is_initial = is_usual and not law.is_learnt
-        is_probed = (
-            is_initial
-            and self._is_probing
-            and not sample.is_hushed
-            and bool(self._probing.level.any())
-        )
-        self._meter.add(sample.error, is_initial, is_probed)
+        is_probed = is_initial and self._is_probing and self._probing.level.any()
+        self._meter.add(sample.error, is_initial and not sample.is_hushed, bool(is_probed))
         envelope.watch(sample, surprised=found is not None and found.size > ALARM)
 
     def _update(self, for_nested: bool, weight: float) -> None:

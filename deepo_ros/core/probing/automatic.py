@@ -67,7 +67,8 @@ class AutoProbing(Probing):
     def advance(self, sample: Sample, warm: bool, wanted: bool) -> None:
         s = self._settings
         if wanted or self._left:
-            self._spent += 1
+            # Learning that ends within the budget renews it.
+            self._spent = self._spent + 1 if wanted or self.is_spent else 0
             self._left = _FADE if wanted else self._left - 1
             self._left = int(min(self._left, max(s.probing_budget - self._spent, 0)))
             self._moving += (sample.transit.has_moved - self._moving) / _LATELY
@@ -99,8 +100,6 @@ class AutoProbing(Probing):
         least = _LEAST + _LEAST_PER_SIGNAL * (s.state_dim + s.input_dim)
         share = min(_DONE / max(finding.overfit, 1e-9), 1.0 if is_final else 0.5, rows / least)
         self.progress = max(self.progress, 0.99 * share)
-        if share == 1 and not finding.hold.is_limit:
-            self._spent = 0
         return share == 1
 
     def way_to_more(self, inputs: list[str]) -> str:

@@ -88,6 +88,10 @@ class DataSet:
             squares = np.minimum((row[-len(own) :] - [own, theirs]) ** 2, _CAP * noise) / noise
             self._behind += ((squares[0] - squares[1]).mean() - self._behind) / _SAMPLES
 
+    def drop_law(self) -> None:
+        """The law has failed, so there is more to learn."""
+        self.law, self.is_enough = None, False
+
     def trust(self) -> None:
         """Take the rows so far to be sound, as those of a log or a checkpoint."""
         self._unchecked = None if self.estimator.rows else self._unchecked

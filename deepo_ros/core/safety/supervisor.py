@@ -1,7 +1,6 @@
 """The supervisor: the mode, the law in control, and what happens on each transition."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 from deepo_ros.core.gain import Gain, Source
@@ -77,17 +76,17 @@ class Supervisor:
             data.estimator.configure(settings)
             data.is_enough &= settings.has_objective_of(old)
             if self.mode is Mode.FALLBACK and old.learning and not settings.learning:
-                data.law = None
+                data.drop_law()
         self._settle()
 
     def advance(self, is_spent: bool) -> None:
         """Count a sample that the envelope has watched. The probing's budget may be spent."""
         self._now, self._is_spent = self._now + 1, is_spent
-        if self._envelope.is_outside:
+        if self._envelope.is_outside or self._envelope.is_tripped:
             self._outside_at = self._now
         self._settle()
 
-    def compare_data(self, may_start: Callable[[], bool]) -> None:
+    def compare_data(self) -> None:
         """Go back to retained data that predicts again, or start new data if this does not."""
         data, retained = self.data, self.retained
         if retained and retained.is_right_again:
@@ -95,7 +94,7 @@ class Supervisor:
             self.plant_changes = self._changes_retained
             if retained.law and self.mode is not Mode.FALLBACK:
                 self._use(retained.law._replace(is_fresh=True), is_calm=True)
-        elif data.has_changed(self._envelope.is_running_away) and may_start():
+        elif data.has_changed(self._envelope.is_running_away) and self._needs_new_data():
             # The first of them may straddle the change.
             rows = data.burst[1:]
             if retained is None or data.estimator.rows > retained.estimator.rows:
@@ -127,7 +126,7 @@ class Supervisor:
         elif self.mode in (Mode.LEARNING, Mode.RECOVERING):
             self.data.is_enough = is_enough
             if law.loop or law.gain != self.law.gain:
-                is_calm = self.first_gain is not None and not self._envelope.is_outside
+                is_calm = self.first_gain is not None and not self._envelope.is_running_away
                 self.adopt(law._replace(is_fresh=self.data.law is None), is_calm)
 
     def adopt(self, law: Law, is_calm: bool = False) -> None:
@@ -140,13 +139,14 @@ class Supervisor:
         return self.retained if self.retained and self.data.law is None else self.data
 
     def state(self) -> dict[str, Any]:
-        """Return what `restore` needs."""
+        """Return what `restore` needs. Data whose law is out will have to predict again."""
+        is_out = self.kept() is self.retained and not self.law.is_learnt
         return {
             "gain": self.law.gain.K,
             "first_gain": self.first_gain and self.first_gain.K,
             "trusted_gain": self._proven.K,
             "caution": self._rest / _REST,
-            "fallback": self.mode in (Mode.FALLBACK, Mode.FAILED),
+            "fallback": is_out or self.mode in (Mode.FALLBACK, Mode.FAILED),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -173,6 +173,12 @@ class Supervisor:
             self.data.is_enough = is_enough
             self.law = self.data.law = finding.law if finding else self.law
         self._settle()
+
+    def _needs_new_data(self) -> bool:
+        """Tell whether a changed plant must be learnt. A final law that does well may stay."""
+        if self.data.is_enough and self.mode is not Mode.FALLBACK:
+            return not self._envelope.is_quiet
+        return not self._is_spent
 
     def _has_fallback(self) -> bool:
         """Tell whether the baseline is another law than the one in control, and a working one."""
@@ -211,14 +217,14 @@ class Supervisor:
         """Hand over to the baseline law. A law that has only just returned has failed."""
         self._use(Law(self.baseline), is_calm=False)
         if left is Mode.FAILED:
-            self.data.is_enough = False
             self.data.distrust()
         elif self._now - self._returned_at < _SOON:
             self._fail()
 
     def _fail(self) -> None:
         """Drop the law that is out, and its data too if new data can be had."""
-        self._rest, self._returned_at, self.data.law = 2 * self._rest, -_SOON, None
+        self._rest, self._returned_at = 2 * self._rest, -_SOON
+        self.data.drop_law()
         if self._settings.learning and not self._is_spent:
             self.start_data()
 

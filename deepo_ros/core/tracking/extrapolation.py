@@ -17,6 +17,9 @@ _LONGEST_INTERVAL = 25
 # So is an update that misses its prediction by this many times what the recent ones did, and
 # by this many samples of the stream's own motion.
 _STEP, _STEP_SAMPLES = 8.0, 12.0
+# A slow stream may mean the path through its updates, or the values that it holds between them. The
+# prediction leans towards those by this fraction of the interval.
+_BEHIND = 0.1
 # A parabola is followed for this many samples, and then held.
 _REACH = 60
 # A filter is scored by its error this many samples ahead, over about this many updates. Its weight
@@ -99,7 +102,10 @@ class _Bank:
         return (self._interval < 1.5) & (self.age == 0) | self._stopped
 
     def estimate(self) -> Array:
-        return (self._state * self._weights).sum(axis=1)
+        """Return the value, the slope and the curvature, a little behind a slow stream's course."""
+        estimate = (self._state * self._weights).sum(axis=1)
+        estimate[0] -= _BEHIND * (self._interval - 1) * estimate[1]
+        return estimate
 
     def advance(self, value: Array, change: Array, tolerance: Array) -> None:
         state, updated = self._state, change != 0
