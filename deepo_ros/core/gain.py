@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,7 @@ class Gain:
             return cls(np.zeros((layout.m, layout.columns)), layout, Source.OPEN_LOOP)
         return cls.read(settings.initial_gain, layout, Source.USER)
 
-    @property
+    @cached_property
     def is_learnt(self) -> bool:
         return self.source is Source.LEARNT
 

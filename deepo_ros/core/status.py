@@ -169,7 +169,7 @@ def _hold(supervisor: Supervisor, clock: int) -> Hold:
     fit = estimator.fit()
     if not fit.excited or fit.dof < 1:
         hold = Hold.FEW_SAMPLES if fit.dof < 1 else Hold.NO_EXCITATION
-    if hold is Hold.FEW_SAMPLES and clock > 3 * estimator.memory + 50:
+    if hold is Hold.FEW_SAMPLES and clock > 3 * estimator.settings.memory + 50:
         return Hold.SHORT_MEMORY
     return Hold.SURPRISED if supervisor.mode is Mode.SURPRISED and hold is Hold.NONE else hold
 

@@ -63,7 +63,9 @@ class AutoHistory(Estimator):
         s, learner = settings, self.learner
         # The gradient is slow on any state whose scale is not the user's own.
         learner.direction = "gauss_newton"
-        learner.data.forgetting = 1 - 1 / self.memory if self.identified.state else s.forgetting
+        learner.data.forgetting = (
+            1 - 1 / self.settings.memory if self.identified.state else s.forgetting
+        )
         self.nested = replace(self.nested, forgetting=s.forgetting, window=s.window)
 
     def adopt(self, nested: NestedArx, absorbed: int, identified: Identified) -> None:

@@ -64,12 +64,6 @@ class Estimator(ABC):
         return self.settings.max_sensitivity if self.settings.guard else None
 
     @property
-    def memory(self) -> float:
-        """About how many of the newest rows matter."""
-        s = self.settings
-        return min(1 / (1 - s.forgetting) if s.forgetting < 1 else math.inf, s.window or math.inf)
-
-    @property
     @abstractmethod
     def order(self) -> int:
         """The history that the learner's rows hold."""
@@ -136,7 +130,7 @@ class Estimator(ABC):
 
     def record(self, row: Array, for_nested: bool, weight: float = 1.0) -> None:
         """Add one row, whose products count with this weight."""
-        n, m, memory = self.layout.n, self.layout.m, self.memory
+        n, m, memory = self.layout.n, self.layout.m, self.settings.memory
         if memory < math.inf and not self._rest.is_fresh(row[-n - m : -n].tolist(), memory):
             return
         self.rows += 1
@@ -148,7 +142,7 @@ class Estimator(ABC):
     def record_run(self, rows: Array, shallow: int) -> None:
         """Add many rows now. The first `shallow` have too short a past for the longer models."""
         n, m = self.layout.n, self.layout.m
-        fresh = self._rest.fresh(rows[:, -n - m : -n], self.memory)
+        fresh = self._rest.fresh(rows[:, -n - m : -n], self.settings.memory)
         self.rows += int(fresh.sum())
         self.learner.record(self.regressors(rows[fresh]))
         fresh[:shallow] = False

@@ -38,7 +38,7 @@ def assess_excitation(loop: ClosedLoop) -> Excitation:
     happens to put by the unit circle would be all of them.
     """
     fit, n = loop.model.fit, loop.layout.n
-    points = loop.contour(max(np.abs(loop.poles).max(), 1.0) + slowest_growth(loop.model))
+    points = loop.contour() * (max(np.abs(loop.poles).max(), 1.0) + slowest_growth(loop.model))
     angles = np.abs(np.angle(points))
     widths = np.gradient(angles)[:, None, None] / math.pi
     noise = loop.noise_response(points) @ fit.noise_root().T

@@ -67,7 +67,7 @@ class FixedHistory(Estimator):
         layout, learner = self.layout, self.learner
         learner.direction, learner.data.forgetting = settings.direction, settings.forgetting
         least = _CHECKING_SAMPLES * (layout.signals + 3 * (layout.n + layout.m))
-        self.nested = replace(self.nested, forgetting=1 - 1 / max(self.memory, least))
+        self.nested = replace(self.nested, forgetting=1 - 1 / max(self.settings.memory, least))
 
     def step(self) -> None:
         """Step, and start again from offline DeePO if the steps have fallen behind the data.

@@ -91,19 +91,21 @@ class Envelope:
         A surprise narrows the envelope, and makes a command at its limit suspect. But a large step
         of the reference takes the plant where no model has been.
         """
+        transit, motion = sample.transit, sample.deviation - self._mean
         # A law that is optimal for Q turns one error into others that are about as dear.
-        room = sample.transit.widening(self._accepted) - 1
-        surprised = surprised and (sample.transit.pending is None or room < 1)
+        room = transit.widening(self._accepted) - 1
+        surprised = surprised and (transit.pending is None or room < 1)
         bound = self._narrow if surprised else self._wide
-        bound = bound + room * self._accepted if room else bound
-        bound = bound if sample.led is None else bound + np.abs(sample.led)
-        motion = sample.deviation - self._mean
+        if room:
+            bound = bound + room * self._accepted
+        if sample.led is not None:
+            bound = bound + np.abs(sample.led)
         self._inherited *= _SHRINKING
-        self._excess = excess = max((np.abs(motion) / bound).tolist()) / (1 + self._inherited)
-        # The mean follows no faster than motion inside the envelope could take it.
-        self._mean = (
-            self._mean + np.minimum(np.maximum(motion, -self._wide), self._wide) / _USUAL_SAMPLES
-        )
+        self._excess = excess = max(map(abs, (motion / bound).tolist())) / (1 + self._inherited)
+        if room or excess > 1:
+            # The mean follows no faster than ordinary motion could take it.
+            motion = np.clip(motion, -self._wide, self._wide)
+        self._mean = self._mean + motion / _USUAL_SAMPLES
         self._lately += (excess - self._lately) / _LATELY
         self._outside = self._outside + 1 if sample.is_beyond or excess > 1 else 0
         self._at_limit += (surprised and bool(sample.cut.any())) - self._at_limit / _LATELY

@@ -3,12 +3,12 @@
 docs/guard.md draws this table.
 """
 
-from enum import Enum, auto
+from enum import IntEnum, auto
 from functools import cache
 from typing import NamedTuple
 
 
-class Mode(Enum):
+class Mode(IntEnum):
     """Which law is in control, and whether it may change."""
 
     LEARNING = auto()

@@ -43,7 +43,7 @@ class Supervisor:
         # The sample now; and those at which the mode and the law began, the plant was last
         # outside the envelope, and a fallback last ended.
         self._now = self._mode_since = self._law_since = self._outside_at = 0
-        self._returned_at = -_SOON
+        self._returned_at, self._has_fallback = -_SOON, False
         self._settle()
 
     @property
@@ -67,7 +67,7 @@ class Supervisor:
         """Whether the errors show the baseline law at its usual work."""
         if self.mode in (Mode.FALLBACK, Mode.FAILED):
             return self._now - self._mode_since > _SOON
-        return not self._has_fallback()
+        return not self._has_fallback
 
     def configure(self, settings: Settings) -> None:
         """Take new live settings. Freezing keeps the law in control, so one that is out is lost."""
@@ -171,7 +171,8 @@ class Supervisor:
             self.data.finding = finding
         if self.mode is not Mode.FALLBACK:
             self.data.is_enough = is_enough
-            self.law = self.data.law = finding.law if finding else self.law
+            self.data.law = finding.law if finding else self.law
+            self._use(self.data.law, is_calm=False)
         self._settle()
 
     def _needs_new_data(self) -> bool:
@@ -179,13 +180,6 @@ class Supervisor:
         if self.data.is_enough and self.mode is not Mode.FALLBACK:
             return not self._envelope.is_quiet
         return not self._is_spent
-
-    def _has_fallback(self) -> bool:
-        """Tell whether the baseline is another law than the one in control, and a working one."""
-        baseline = self.baseline
-        if baseline.source is Source.USER:
-            return self.law.is_learnt
-        return baseline.is_learnt and baseline is not self.law.gain
 
     def _settle(self, rescued: bool = False) -> None:
         """Make every transition whose cause holds."""
@@ -198,19 +192,16 @@ class Supervisor:
                 self._use(self.data.law or self.law, is_calm=True)
 
     def _facts(self, rescued: bool) -> Facts:
-        s, data = self._settings, self.data
-        calm = self._now - max(self._outside_at, self._mode_since)
-        is_limited = data.is_enough and data.finding.hold.is_limit
+        s, data, lasted = self._settings, self.data, self._now - self._mode_since
+        surprised, is_limited = data.is_surprised, data.is_enough and data.finding.hold.is_limit
+        tripped = self._envelope.is_tripped and s.guard and self._has_fallback
+        calm = min(lasted, self._now - self._outside_at)
+        rested = not s.guard or (calm >= self._rest and not surprised)
+        done = s.is_probing_auto and data.is_enough and not is_limited
+        stuck = s.is_probing_auto and (self._is_spent or is_limited)
+        rescue_over, frozen, law_lost = lasted >= _REST, not s.learning, data.law is None
         return Facts(
-            tripped=self._envelope.is_tripped and s.guard and self._has_fallback(),
-            rested=not s.guard or (calm >= self._rest and not data.is_surprised),
-            surprised=data.is_surprised,
-            rescued=rescued,
-            rescue_over=self._now - self._mode_since >= _REST,
-            done=s.is_probing_auto and data.is_enough and not is_limited,
-            stuck=s.is_probing_auto and (self._is_spent or is_limited),
-            frozen=not s.learning,
-            law_lost=data.law is None,
+            tripped, rested, surprised, rescued, rescue_over, done, stuck, frozen, law_lost
         )
 
     def _fall_back(self, left: Mode) -> None:
@@ -233,4 +224,7 @@ class Supervisor:
             if self._now - self._law_since >= _SOON and self.mode is not Mode.FALLBACK:
                 self._proven = self.law.gain
             self._law_since = self._now
-        self.law, self.is_calm = law, is_calm
+        self.law, self.is_calm, baseline = law, is_calm, self.baseline
+        # Whether the baseline is another law than this, and a working one.
+        is_other = baseline.is_learnt and baseline is not law.gain
+        self._has_fallback = law.is_learnt if baseline.source is Source.USER else is_other

@@ -88,6 +88,12 @@ class Settings:
         return self.history == "auto" and self.learn_feedforward and self.initial_gain is not None
 
     @cached_property
+    def memory(self) -> float:
+        """About how many of the newest samples matter."""
+        fading = 1 / (1 - self.forgetting) if self.forgetting < 1 else np.inf
+        return min(fading, self.window or np.inf)
+
+    @cached_property
     def has_limits(self) -> bool:
         limits = self.command_min, self.command_max, self.command_rate_max
         return any(limit is not None for limit in limits)

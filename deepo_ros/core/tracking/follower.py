@@ -28,6 +28,8 @@ _PRIOR = 100.0
 _MOST_CHANGE = 0.02
 # The fractions of state_max and of half a command's range that the answer to a step may take.
 _ERROR_ROOM, _COMMAND_ROOM = 0.3, 0.8
+# A range counts as no wider than this multiple of the command that R accepts.
+_OF_ACCEPTED = 3.0
 # This fraction of what Q and R accept is too small to notice.
 _UNNOTICED = 0.02
 # After more lost samples than this, the copy starts again from the measurements.
@@ -184,7 +186,10 @@ def _response(tracker: Tracker | None, s: Settings) -> Response:
         return Response(np.zeros(n), np.zeros((1, n)), unlimited[n:])
     shown = (np.abs(tracker.curving) * np.sqrt(s.R.diagonal())[:, None]).max(axis=0)
     tolerance = _UNNOTICED / np.maximum(shown, np.sqrt(s.Q.diagonal()) + 1e-100)
-    limits = np.r_[unlimited[:n] if s.state_max is None else s.state_max, s.command_span + 1e-100]
+    # A servo's range says little of what it can do at once, and R says more.
+    span = np.minimum(s.command_span + 1e-100, _OF_ACCEPTED * s.R.diagonal() ** -0.5)
+    span = np.where(np.isfinite(s.command_span), span, np.inf)
+    limits = np.r_[unlimited[:n] if s.state_max is None else s.state_max, span]
     limits = limits if s.restrains_steps else unlimited
     room = np.r_[_ERROR_ROOM * limits[:n], _COMMAND_ROOM * limits[n:]]
     return Response(tolerance, tracker.peaks / room[:, None], limits[n:])

@@ -10,7 +10,7 @@ from deepo_ros.core.tracking.extrapolation import Extrapolation
 from deepo_ros.core.tracking.shaper import ROWS
 
 # This fraction of a revision is still kept out of the plan a sample later.
-_KEPT = 0.85
+_KEPT = 0.7
 
 
 class Response(NamedTuple):

@@ -35,7 +35,7 @@ def test_no_step_differs_from_holding_only_in_the_step_size(monkeypatch, capsys)
 
 
 def test_moving_ranks_the_learnt_laws_between_the_pd_and_the_exact_lqg(capsys):
-    assert robots("balancer", "--case=moving", "--samples=1200") == 0
+    assert robots("arm", "--case=moving", "--samples=2400") == 0
     costs = {row[1]: float(row[2]) for row in table(capsys.readouterr().out)[2:]}
     assert list(costs) == list(moving.LAWS)
     assert 1 == costs[moving.LQG] < costs[moving.MODEL_PD] < costs[moving.PD]
