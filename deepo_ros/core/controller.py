@@ -191,7 +191,7 @@ class Controller:
         """Say that control was interrupted, and the plant was given `applied` instead.
 
         The history starts afresh at the coming sample, and the rate limit from `applied`. The
-        integrators keep only as much of their load as `applied` went on holding.
+        integrators start from 0, unless `applied` is the last command, which was held.
         """
         self._regulator.pause(read_sample("the applied command", applied, self._longest.m).copy())
 

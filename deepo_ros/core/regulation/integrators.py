@@ -10,6 +10,8 @@ from deepo_ros.core.settings.values import Array
 _STEADY_SAMPLES = 50
 # A fallback shorter than this many samples came from a push.
 _BRIEF = 50
+# A command that changed by less than this fraction of the load went on holding it.
+_HOLD = 0.1
 # The time constant, in samples, with which a held load gives way to feedback that opposes it.
 _RELEASE_SAMPLES = 120
 
@@ -35,11 +37,10 @@ class Integrators:
         self._steady += (sample - self._steady) / _STEADY_SAMPLES
         self._since_switch += 1
 
-    def keep(self, before: "Integrators", K: Array, applied: Array) -> None:
-        """Start with as much of the load from `before` a pause as the `applied` command holds."""
-        load = before.command(K)
-        kept = min(max(applied.dot(load) / (load.dot(load) + 1e-300), 0.0), 1.0)
-        self.sums, self._held = kept * before.sums, kept * before._held
+    def keep(self, before: "Integrators", K: Array, change: Array) -> None:
+        """Go on from `before` a pause, if the command made no real `change` during it."""
+        if np.linalg.norm(change) < _HOLD * np.linalg.norm(before.command(K)):
+            self.sums, self._held = before.sums, before._held
 
     def move_trim(self, change: Array) -> None:
         """The user's steady command has changed."""
@@ -49,24 +50,32 @@ class Integrators:
         """Return the part of the command that comes from the sums and the held load."""
         return K[:, self._layout.signals :].dot(self.sums) + self._held
 
-    def limit(
-        self, K: Array, error: Array, u: Array, excess: Array, scale: Array, weight: float
-    ) -> None:
-        """Keep from winding up, given the command u and the `excess` that its limits cut off.
+    def limit(self, K: Array, error: Array, u: Array, excess: Array, scale: Array) -> Array:
+        """Return the errors that may be summed, given the command u and the `excess` cut off it.
 
         An integrator rests while it would push further into a limit, has no gain, or is seen to
-        have no effect. It is slowed to the `weight` that its law has in the command.
+        have no effect.
         """
         layout, errors = self._layout, error[self._integrated]
         integral = K[:, layout.signals :]
         self._stall.watch(u, errors, scale)
         free = (excess.dot(integral) * errors <= 0) & integral.any(axis=0) & self._stall.moving
-        self._to_add = weight * free * errors
         if self._held.any():
             # A load that is no longer there would otherwise keep the error for ever.
             steady = layout.spread(self._steady[layout.m :], np.zeros(layout.m))
             released = self._held + K[:, : layout.signals].dot(steady) / _RELEASE_SAMPLES
             self._held = np.clip(released, np.minimum(self._held, 0), np.maximum(self._held, 0))
+        return free * errors
+
+    def add(self, errors: Array) -> None:
+        """Add these to the sums at the next sample."""
+        self._to_add = errors
+
+    def sums_for(self, K: Array, change: Array) -> Array:
+        """Return the change of the sums that changes the steady command under K by this much."""
+        layout = self._layout
+        fed_back = K[:, : layout.signals].dot(layout.spread(np.zeros(layout.n), change))
+        return np.linalg.lstsq(K[:, layout.signals :], change - fed_back, rcond=1e-9)[0]
 
     def switch(
         self, old: Array, old_load: Array, new: Array, new_load: Array, fallback: bool

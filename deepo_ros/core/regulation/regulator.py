@@ -14,6 +14,9 @@ from deepo_ros.core.settings.samples import is_usable
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import Array
 
+# A load is the mean command over about this many samples.
+_LOAD_SAMPLES = 50
+
 
 class Nominal(NamedTuple):
     """The smoothed reference at this sample, and the learnt feedforward for it.
@@ -24,6 +27,7 @@ class Nominal(NamedTuple):
         feedforward, load: the learnt command that the path needs, and its steady part.
         lead: the history of the motion that it causes, which the gain is to leave alone.
         authority: the weight of the learnt law in the command. The user's own has the rest.
+        share: the weight that the feedforward has been given.
     """
 
     error: Array
@@ -32,6 +36,7 @@ class Nominal(NamedTuple):
     load: Array
     lead: Array | float
     authority: float = 1.0
+    share: float = 0.0
 
 
 class Regulator:
@@ -50,11 +55,13 @@ class Regulator:
         feedforward: the user's, which is no part of the data or the histories.
         command, unprobed: the last command, and what it would have been with no probing.
         cut: what the limits added to that command.
-        withheld: what the law asked for beyond `unprobed`, about the nominal path.
+        asked, withheld: what a law about the nominal path asked for, beyond the user's steady
+            command and feedforward; and how much of that it did not get.
     """
 
     # The samples lost just before the coming one; None if it comes on time.
     _missed: int | None
+    unprobed: Array
 
     def __init__(self, layout: AugmentedState, settings: Settings) -> None:
         self._layout, self._settings = layout, settings
@@ -64,7 +71,9 @@ class Regulator:
         self._zero = np.zeros(layout.m)
         self.feedforward = self.cut = self.withheld = self._zero
         self._K = np.zeros((layout.m, layout.columns))
-        self._users = self._law = self._feedback(Gain.initial(settings).on(layout), follows=False)
+        users = Gain.initial(settings).on(layout)
+        self._users = self._law = self._feedback(users, follows=False)
+        self._users_integral = users[:, layout.signals :]
         self._integrators: Integrators | None = None
         self.pause(self.steady)
         self.set_origin()
@@ -126,13 +135,16 @@ class Regulator:
 
     def pause(self, applied: Array) -> None:
         """The plant has been under `applied` for an unknown time."""
+        change = applied - self.unprobed if self._integrators else self._zero
         self.command = self.unprobed = applied
         self._input, self._missed = applied - self._effective_feedforward(), AFRESH
         if self._layout.integrators:
             before, self._integrators = self._integrators, Integrators(self._layout)
             if before:
-                self._integrators.keep(before, self._K, self._input - self.steady)
+                self._integrators.keep(before, self._K, change)
         self._handover: Handover | None = None
+        # The load that the user's law goes on from when it takes a part of a step.
+        self._load = self.asked = self._zero
         self._gain: Gain | None = None
         self._nominal: Nominal | None = None
 
@@ -177,16 +189,8 @@ class Regulator:
         nominal = self._path if follows else None
         if gain is not self._gain and gain != self._gain or follows == (self._nominal is None):
             self._switch(gain, nominal, fallback, calm)
-        self._nominal, weight = nominal, 1.0
-        allowed = asked = self._command(self._law, nominal)
-        if nominal and nominal.authority < 1:
-            users, weight = self._command(self._users, None) + nominal.load, nominal.authority
-            allowed = users + weight * (asked - users)
-        if handover := self._handover:
-            outgoing = self._command(handover.outgoing, nominal)
-            allowed = outgoing + handover.weight * (allowed - outgoing)
-            weight *= handover.weight
-            self._handover = handover if handover.advance() else None
+        self._nominal, asked = nominal, self._command(self._law, nominal)
+        allowed, weight = self._blended(asked, nominal)
         feedback = allowed + self.steady
         if has_feedforward := self.feedforward is not self._zero:
             feedback += self.feedforward
@@ -195,13 +199,13 @@ class Regulator:
         if self._settings.has_limits:
             u, self.unprobed = self._limited(wanted), self._limited(feedback)
             self.cut = u - wanted
+        self.asked = asked if nominal else self._zero
         self.withheld = asked - allowed + (feedback - self.unprobed) if nominal else self._zero
         if not is_usable(u):
             self.pause(self.steady)
             raise SampleError("the command for this state overflows: the loop has diverged")
         if self._integrators:
-            excess, scale = feedback - self.unprobed, self._settings.command_scale
-            self._integrators.limit(self._K, self.error, u, excess, scale, weight)
+            self._integrate(self._integrators, u, feedback - self.unprobed, weight)
         self.command = u
         self._input = u - self._effective_feedforward() if has_feedforward else u
         return u.copy()
@@ -213,6 +217,33 @@ class Regulator:
         if self._angles:
             errors[:, self._angles] = np.unwrap(wrapped(errors[:, self._angles]), axis=0)
         return errors, commands
+
+    def _blended(self, asked: Array, nominal: Nominal | None) -> tuple[Array, float]:
+        """Return the command that a step or a hand-over allows, and the law's weight in it."""
+        allowed, weight = asked, nominal.authority if nominal else 1.0
+        if weight < 1:
+            users = self._users.plain.dot(self.plain.z) + self._load
+            allowed = users + weight * (asked - users)
+        elif nominal:
+            self._load = self._load + (asked - self._load) / _LOAD_SAMPLES
+        if handover := self._handover:
+            outgoing = self._command(handover.outgoing, nominal)
+            allowed = outgoing + handover.weight * (allowed - outgoing)
+            weight *= handover.weight
+            self._handover = handover if handover.advance() else None
+        return allowed, weight
+
+    def _integrate(self, integrators: Integrators, u: Array, excess: Array, weight: float) -> None:
+        """Sum the errors. Where the user's law has a part in the command, so has its integral."""
+        errors = integrators.limit(self._K, self.error, u, excess, self._settings.command_scale)
+        if weight < 1:
+            users, nominal = self._users_integral.dot(errors), self._nominal
+            if nominal and nominal.authority < 1:
+                self._load = self._load + users
+            # The learnt law is to find the new load held, as far as its feedforward will not.
+            missing = (1 - weight) * (1 - nominal.share if nominal else 1.0) * users
+            errors = weight * errors + integrators.sums_for(self._K, missing)
+        integrators.add(errors)
 
     def _feedback(self, K: Array, follows: bool) -> Feedback:
         on_signals = np.ascontiguousarray(K[:, : self._layout.signals])

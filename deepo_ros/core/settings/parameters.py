@@ -202,7 +202,8 @@ CONTROL_PARAMETERS = (
         "per state, at least 0; at most m above 0",
         "A positive weight adds an integrator: the sum of that error over the samples. Where ki "
         "is above 0, a weight of 0 stands for Q (sample_period ki / kp)², which keeps the PID's "
-        "integral time. The weights may change live, but integrators cannot be added or removed.",
+        "integral time, up to 5 s or 100 samples. The weights may change live, but integrators "
+        "cannot be added or removed.",
         default=0.0, live=True,
     ),
     Parameter(

@@ -12,6 +12,10 @@ from deepo_ros.core.errors import ParameterError
 from deepo_ros.core.settings import values
 from deepo_ros.core.settings.values import Array
 
+# A longer integral time than this, in seconds, would leave the learnt law a mode too slow to place.
+# A loop that is sampled slowly may still have a hundred samples.
+_LONGEST_TIME, _FEWEST_SAMPLES = 5.0, 100
+
 PID = ("kp", "ki", "kd")
 
 
@@ -47,7 +51,9 @@ def integral_weight(s: Any) -> Array:
         kp, per_sample = _or_zeros(s.kp, s)[j], s.ki[j] * s.sample_period
         if kp > 0 and s.Q[j, j] > 0:
             # No integral time is shorter than a sample.
-            root = np.sqrt(s.Q[j, j]) * per_sample / max(kp, per_sample)
+            longest = max(_LONGEST_TIME / s.sample_period, _FEWEST_SAMPLES)
+            rate = max(per_sample / max(kp, per_sample), 1 / longest)
+            root = np.sqrt(s.Q[j, j]) * rate
         else:
             root = np.sqrt(s.R[j, j]) * per_sample
         weights[j] = min(np.clip(root, 1e-100, 1e100) ** 2, values.LARGEST)

@@ -157,14 +157,16 @@ class Follower:
             return plain
         steady = tracker.steady[:, :n].dot(plan[0]) + tracker.steady[:, n]
         self._target = np.concatenate((steady, plan[0]))
-        share, asked = self.share, max((np.abs(extra) / self._response.span).tolist())
+        share, asked = self.share, 0.0
+        if transit.has_moved or transit.pending is not None:
+            asked = max((np.abs(regulator.asked) / self._response.span).tolist())
         if asked > 1:
             # A move that is too fast for the commands is taken as a step is.
             transit.inherit(regulator.error - error)
         fitting = 1.0 if transit.pending is None else float(self._response.fitting(transit.pending))
         self._authority = min(fitting, 1 / max(asked, 1.0)) ** 2
         load = share * (steady - users)
-        return Nominal(error, command, share * extra, load, share * lead, self._authority)
+        return Nominal(error, command, share * extra, load, share * lead, self._authority, share)
 
     def _adopt(self, law: Law) -> None:
         self._law, self._response = law, _response(law.tracker, self._settings)

@@ -20,7 +20,7 @@ class Response(NamedTuple):
         tolerance: a third difference this small does not show in the command.
         demand: times the sizes of a step, the shares that it takes of the room that the errors and
             the commands have.
-        span: the largest feedforward that the commands could carry.
+        span: the most that the learnt law may ask of the commands on a move.
     """
 
     tolerance: Array

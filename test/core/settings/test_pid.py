@@ -29,8 +29,7 @@ def test_with_learning_off_the_commands_are_those_of_a_textbook_pid(gains, layou
         command = controller.step(np.r_[position, velocity], np.r_[wanted, rate])
         error = wanted - position
         textbook = kp * error + ki * integral + kd * (rate - velocity)
-        # Rules of integration differ by a sample in when a new reference starts to count.
-        assert (np.abs(command - textbook) <= ki * PERIOD * np.abs(wanted) + 1e-9).all()
+        assert command == pytest.approx(textbook, abs=1e-9)
         integral += PERIOD * error
         velocity += PERIOD * (command - 4 * velocity - 3 * position - 1)
         position += PERIOD * velocity

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from small_robots import AUTO, Joint, at_rest, converged, follow, path, unlearnt
+from small_robots import AUTO, Joint, Robot, at_rest, converged, follow, path, unlearnt
 
 LIMITS = {name: AUTO[name] for name in ("command_min", "command_max")}
 PID = {"initial_gain": (-4, -0.8, -0.04), "integral_weight": (0.04, 0)}
@@ -93,3 +93,27 @@ def test_integrators_keep_a_load_that_a_hold_went_on_carrying():
     held = follow(controller, joint, 1500, at_rest).commands[-1:]
     controller.pause(held)
     assert follow(controller, joint, 100, at_rest).worst < 0.02
+
+
+class Motor(Robot):
+    """A speed under a voltage. Its PI's integral has to find a new load at every speed."""
+
+    parameters = {"Q": 1, "R": 1, "kp": 0.1, "ki": 1.0, "sample_period": 0.01}
+    sensor_noise = [0.03]
+
+    def step(self, u):
+        self.drive += 0.6 * (u[0] - self.drive)
+        self.state = self.state + 1.2 * (
+            self.drive - 0.06 * self.state + 0.02 * self.random.normal()
+        )
+        self.clock += 1
+
+
+def test_a_speed_loop_that_learnt_at_rest_takes_large_steps_no_worse_than_its_pi():
+    def steps(clock):
+        return 30.0 * np.array([1, -1, 0.5, 0])[clock // 300 % 4, None]
+
+    pairs = converged(Motor, at_rest), unlearnt(Motor(), **LIMITS)
+    pairs[1][1].clock = pairs[0][1].clock
+    learnt, users = (follow(*pair, 1200, steps) for pair in pairs)
+    assert learnt.rms < users.rms
