@@ -29,19 +29,20 @@ class Feedback(NamedTuple):
 
 
 class Handover:
-    """The `weight` of the incoming law rises from 0 to 1, slowly at first.
+    """The `weight` of the incoming law rises from 0 to 1, slowly at first unless it must hurry.
 
     A stiff law that takes over from a soft one inherits errors far larger than it would allow.
     Answered at once, they drive a robot into its limits or out of its linear range.
     """
 
-    def __init__(self, outgoing: Feedback, size: float) -> None:
-        """The two laws' commands differ by `size` times the command's scale."""
-        self.outgoing, self.weight = outgoing, 0.0
-        self._samples, self._count = min(max(_PACE * size, _SHORTEST), _LONGEST), 0
+    def __init__(self, outgoing: Feedback, size: float | None) -> None:
+        """The two commands differ by `size` times their scale. With None, there is a hurry."""
+        self.outgoing, self.weight, self._is_hurried = outgoing, 0.0, size is None
+        self._samples, self._count = min(max(_PACE * (size or 0), _SHORTEST), _LONGEST), 0
 
     def advance(self) -> bool:
         """Move on by a sample, and tell whether the outgoing law still has a part."""
         self._count += 1
-        self.weight = min(self._count / self._samples, 1.0) ** 2
+        done = min(self._count / self._samples, 1.0)
+        self.weight = 1 - (1 - done) ** 3 if self._is_hurried else done**2
         return self.weight < 1

@@ -69,7 +69,7 @@ class Regulator:
         self.plain, self.deviations = History(layout, self._angles), History(layout, self._angles)
         self.reference, self.steady = settings.reference, settings.steady_command()
         self._zero = np.zeros(layout.m)
-        self.feedforward = self.cut = self.withheld = self._zero
+        self.feedforward = self.cut = self.withheld = self._carried = self._zero
         self._K = np.zeros((layout.m, layout.columns))
         users = Gain.initial(settings).on(layout)
         self._users = self._law = self._feedback(users, follows=False)
@@ -137,7 +137,7 @@ class Regulator:
         """The plant has been under `applied` for an unknown time."""
         change = applied - self.unprobed if self._integrators else self._zero
         self.command = self.unprobed = applied
-        self._input, self._missed = applied - self._effective_feedforward(), AFRESH
+        self._input, self._missed = applied - self._carried_feedforward(), AFRESH
         if self._layout.integrators:
             before, self._integrators = self._integrators, Integrators(self._layout)
             if before:
@@ -199,15 +199,16 @@ class Regulator:
         if self._settings.has_limits:
             u, self.unprobed = self._limited(wanted), self._limited(feedback)
             self.cut = u - wanted
-        self.asked = asked if nominal else self._zero
-        self.withheld = asked - allowed + (feedback - self.unprobed) if nominal else self._zero
         if not is_usable(u):
             self.pause(self.steady)
             raise SampleError("the command for this state overflows: the loop has diverged")
         if self._integrators:
             self._integrate(self._integrators, u, feedback - self.unprobed, weight)
         self.command = u
-        self._input = u - self._effective_feedforward() if has_feedforward else u
+        self._input = u - self._carried_feedforward() if has_feedforward else u
+        self.asked = self.withheld = self._zero
+        if nominal:
+            self.asked, self.withheld = asked, asked + self.steady + self._carried - self.unprobed
         return u.copy()
 
     def from_origin(self, states: Array, commands: Array) -> tuple[Array, Array]:
@@ -242,7 +243,9 @@ class Regulator:
                 self._load = self._load + users
             # The learnt law is to find the new load held, as far as its feedforward will not.
             missing = (1 - weight) * (1 - nominal.share if nominal else 1.0) * users
-            errors = weight * errors + integrators.sums_for(self._K, missing)
+            errors = weight * errors
+            if self._gain and self._gain.is_learnt:
+                errors += integrators.sums_for(self._K, missing)
         integrators.add(errors)
 
     def _feedback(self, K: Array, follows: bool) -> Feedback:
@@ -260,14 +263,12 @@ class Regulator:
             u += law.follows * (nominal.command + nominal.feedforward)
         return u + self._integrators.command(self._K) if self._integrators else u
 
-    def _effective_feedforward(self) -> Array:
-        """Return as much of the user's feedforward as a command could carry."""
+    def _carried_feedforward(self) -> Array:
+        """Return the user's last feedforward that a command could carry. Any more is an input."""
         s, total = self._settings, self.steady + self.feedforward
         low, high = (total if limit is None else limit for limit in (s.command_min, s.command_max))
-        within = np.minimum(np.maximum(total, low), high)
-        return np.clip(
-            within - self.steady, np.minimum(self.feedforward, 0), np.maximum(self.feedforward, 0)
-        )
+        self._carried = np.where((low <= total) & (total <= high), self.feedforward, self._carried)
+        return self._carried
 
     def _switch(self, gain: Gain, nominal: Nominal | None, fallback: bool, calm: bool) -> None:
         """Change the law. In calm the two are cross-faded, and integrators never allow a bump."""
@@ -282,12 +283,11 @@ class Regulator:
             loads = [each.load if each else self._zero for each in (self._nominal, nominal)]
             self._integrators.switch(old_K, loads[0], self._K, loads[1], fallback)
         size = float(np.abs((self._command(self._law, nominal) - before) / s.command_scale).max())
-        if not (calm and not fallback and (nominal or size > 1)):
-            if is_resumed or not self._integrators:
-                return
-            old, size = self._law, 0.0
-        offset = old.offset + before - self._command(old, nominal)
-        self._handover = Handover(old._replace(offset=offset), size)
+        is_gradual = calm and not fallback and (nominal is not None or size > 1)
+        if is_gradual or (self._integrators and not is_resumed):
+            old = old if is_gradual else self._law
+            offset = old.offset + before - self._command(old, nominal)
+            self._handover = Handover(old._replace(offset=offset), size if is_gradual else None)
 
     def _outgoing(self) -> tuple[Feedback, Array]:
         """Return the law that made the last command, and its command now."""
@@ -296,7 +296,8 @@ class Regulator:
             law = self._handover.outgoing.towards(law, self._handover.weight)
         # The path's feedforward may already be that of the new law, or gone.
         path = last and self._path._replace(feedforward=last.feedforward, lead=last.lead)
-        return law, self._command(law, path)
+        u, around = self._command(law, path), self.steady + self.feedforward
+        return law, self._limited(u + around) - around if self._settings.has_limits else u
 
     def _resumed(self, nominal: Nominal | None) -> tuple[Feedback, Array]:
         """Return the user's law, and its command with as much of the load as a pause has held."""

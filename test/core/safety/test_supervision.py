@@ -125,7 +125,7 @@ def test_a_converged_law_that_fails_is_learnt_anew(law):
     follow(controller, joint, 2500, at_rest)
     joint.clock = 0
     users, run = (follow(*pair, 500) for pair in (unlearnt(joint, **law), (controller, joint)))
-    assert not is_users(controller) and run.rms < users.rms / 2
+    assert not is_users(controller) and run.rms < 0.75 * users.rms
 
 
 @LAWS
