@@ -289,16 +289,14 @@ class Controller:
 
     def _is_beyond(self, missed: int | None) -> bool:
         """Tell whether the true error is beyond state_max, by more than a step explains."""
-        drawn, limit = self._shaper.drawn, self._settings.state_max
-        self._error = error = (
-            self._regulator.error if drawn is None else self._regulator.error + drawn
-        )
+        error, drawn, limit = self._regulator.error, self._shaper.drawn, self._settings.state_max
+        self._error = error = error if drawn is None else error + drawn
         if missed == AFRESH:
             self._transit = Transit(self._place)
         self._transit.advance(self._place, error)
-        return limit is not None and max((np.abs(error) / limit).tolist()) > self._transit.widening(
-            limit
-        )
+        if limit is None:
+            return False
+        return max((np.abs(error) / limit).tolist()) > self._transit.widening(limit)
 
     def _take_feedforward(self, given: Any) -> None:
         try:

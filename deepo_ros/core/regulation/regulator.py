@@ -19,11 +19,10 @@ _LOAD_SAMPLES = 50
 
 
 class Nominal(NamedTuple):
-    """The smoothed reference at this sample, and the learnt feedforward for it.
+    """The planned reference at this sample, and the learnt feedforward for it.
 
     Attributes:
-        error, command: the smoothed reference less the bare one, and the same for the user's steady
-            command.
+        error, command: that reference less the bare one, and the same for the steady command.
         feedforward, load: the learnt command that the path needs, and its steady part.
         lead: the history of the motion that it causes, which the gain is to leave alone.
         authority: the weight of the learnt law in the command. The user's own has the rest.
@@ -44,7 +43,7 @@ class Regulator:
 
     It keeps two histories, both as long as a gain may need. The user's law acts on `plain`, all of
     which is measured from the present reference, so a new reference looks like no motion. A learnt
-    law acts on `deviations`: each past sample less the smoothed reference of its own time.
+    law acts on `deviations`: each past sample less the planned reference of its own time.
 
     Data is measured from `origin`, the [reference, steady command] at which it began, so it
     describes one plant wherever the reference goes.
@@ -274,6 +273,8 @@ class Regulator:
         """Change the law. In calm the two are cross-faded, and integrators never allow a bump."""
         s, old_K, is_resumed = self._settings, self._K, self._gain is None
         old, before = self._resumed(nominal) if is_resumed else self._outgoing()
+        if self._nominal is None:
+            self._load = self._integrators.command(old_K) if self._integrators else self._zero
         self._gain, self._K, self._handover = gain, gain.on(self._layout), None
         self._law = self._feedback(self._K, follows=nominal is not None)
         if is_resumed:

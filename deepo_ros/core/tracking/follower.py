@@ -126,11 +126,8 @@ class Follower:
         n, place = layout.n, regulator.place
         plan = planner.advance(rows, self._response)
         plan = plan if drawn is None else plan + drawn
-        error, transit, steady_gain = (
-            plan[0] - place[:n],
-            self._transit,
-            self._settings.reference_gain,
-        )
+        transit, steady_gain = self._transit, self._settings.reference_gain
+        error = plan[0] - place[:n]
         command = steady_gain.dot(error)
         transit.advance(plan[0], regulator.error - error)
         if (step := transit.step) is not None:
@@ -157,16 +154,20 @@ class Follower:
             return plain
         steady = tracker.steady[:, :n].dot(plan[0]) + tracker.steady[:, n]
         self._target = np.concatenate((steady, plan[0]))
-        share, asked = self.share, 0.0
-        if transit.has_moved or transit.pending is not None:
-            asked = max((np.abs(regulator.asked) / self._response.span).tolist())
-        if asked > 1:
-            # A move that is too fast for the commands is taken as a step is.
-            transit.inherit(regulator.error - error)
-        fitting = 1.0 if transit.pending is None else float(self._response.fitting(transit.pending))
-        self._authority = min(fitting, 1 / max(asked, 1.0)) ** 2
+        share, self._authority = self.share, self._room_for(regulator.error - error)
         load = share * (steady - users)
         return Nominal(error, command, share * extra, load, share * lead, self._authority, share)
+
+    def _room_for(self, error: Array) -> float:
+        """Return the learnt law's authority, which falls with the square of what a move demands."""
+        transit, asked = self._transit, 0.0
+        if transit.has_moved or transit.pending is not None:
+            asked = max((np.abs(self._regulator.asked) / self._response.span).tolist())
+        if asked > 1:
+            # A move that is too fast for the commands is taken as a step is.
+            transit.inherit(error)
+        fitting = 1.0 if transit.pending is None else float(self._response.fitting(transit.pending))
+        return min(fitting, 1 / max(asked, 1.0)) ** 2
 
     def _adopt(self, law: Law) -> None:
         self._law, self._response = law, _response(law.tracker, self._settings)
