@@ -7,17 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from deepo_ros.core.errors import CheckpointError, ExcitationError
+from deepo_ros.core.errors import ExcitationError
 from deepo_ros.core.model.arx import ArxModel
 from deepo_ros.core.model.closed_loop import Weights
-from deepo_ros.core.resumed import Resumed, resume
+from deepo_ros.core.resumed import Resumed
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.inspection.assessment import Assessment, assess
-from deepo_ros.inspection.memory import room_for
-from deepo_ros.inspection.node_file import read_node
+from deepo_ros.inspection.opened import Opened, open_checkpoint
 from deepo_ros.inspection.prediction import PERCENTILES
-from deepo_ros.inspection.wired import is_wired, mismatch
-from deepo_ros.nodes.controller.parameters import control_part
 
 # A loop that is unstable on this share of the drawn models has a damping that is not known.
 _DOUBTFUL = 0.02
@@ -70,58 +67,26 @@ class Comparison:
 
 def compare(path: Path, node: str | None = None) -> Comparison:
     """Read a parameter file and its checkpoint, or raise DeePOError. Neither is written to."""
-    given, values = read_node(path, node)
-    checkpoint, notes = _find_checkpoint(path, given.get("checkpoint", ""), values["checkpoint"])
+    return compare_opened(open_checkpoint(path, node))
+
+
+def compare_opened(opened: Opened) -> Comparison:
+    """Judge the gains of a checkpoint that has just been opened."""
+    resumed, notes = opened.resumed, list(opened.notes)
+    controller, model = resumed.controller, resumed.model
     with np.errstate(all="ignore"):
-        with room_for(checkpoint):
-            resumed = resume(control_part(given) | {"checkpoint": checkpoint})
-        controller, model = resumed.controller, resumed.model
-        signals = controller.snapshot()["controller"]["signals"] or []
-        if signals and (difference := mismatch(signals, values)):
-            # A program that uses Controller names its signals as it likes, and has no topics.
-            if is_wired(given) or any(":" in name for name in signals):
-                raise CheckpointError(
-                    f"the checkpoint {checkpoint} is of other wiring, so the node would refuse it "
-                    f"too: {difference}"
-                )
-            notes.append("The checkpoint's signals are not topics, so a node would refuse it.")
         s, samples = controller.settings, controller.status().samples_learnt
         if not model.fit.excited or model.fit.dof < 1:
             raise ExcitationError(
-                f"nothing is learnt yet: the {samples} samples in {checkpoint} determine no "
-                "model. Run the controller for longer, with probing on every command"
+                f"nothing is learnt yet: the {samples} samples in {s.checkpoint} determine "
+                "no model. Run the controller for longer, with probing on every command"
             )
         weights = Weights(s.Q, s.R, s.integral_weight)
         initial = None if s.initial_gain is None else assess(model, s.initial_gain, weights)
         learnt = assess(model, controller.gain, weights)
-    if len(signals) != s.state_dim + s.input_dim:
-        signals = [f"x[{i}]" for i in range(s.state_dim)] + [f"u[{j}]" for j in range(s.input_dim)]
-    period = values["sample_period"] or None
-    result = Comparison(s, period, signals, samples, model, initial, learnt, notes)
+    result = Comparison(s, opened.period, opened.signals, samples, model, initial, learnt, notes)
     notes += [*_model_notes(resumed), *_gain_notes(result)]
     return result
-
-
-def _find_checkpoint(path: Path, written: str, resolved: Path | None) -> tuple[Path, list[str]]:
-    """Look where a node started here would, and for a relative path also beside the file."""
-    if resolved is None:
-        raise CheckpointError(
-            f"{path} names no checkpoint: set that parameter, and the node saves what it learns"
-        )
-    if resolved.exists():
-        return resolved, []
-    if Path(written).expanduser().is_absolute():
-        raise CheckpointError(f"there is no checkpoint {resolved}: has the node saved one yet?")
-    beside = path.absolute().parent / written
-    if not beside.exists():
-        raise CheckpointError(
-            f"there is no checkpoint {written} in {Path.cwd()} or beside {path}. A relative path "
-            "starts where the node was started: run this there, or make the path absolute"
-        )
-    return beside, [
-        "The checkpoint's path is relative, and it was found beside the parameter file. The node "
-        "finds it only if it is started in that folder."
-    ]
 
 
 def _model_notes(resumed: Resumed) -> Iterator[str]:

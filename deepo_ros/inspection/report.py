@@ -18,6 +18,8 @@ _CONVENTION = [
     "u = v, limited by command_rate_max and then by command_min and command_max",
     "next s = A s + B e + B_applied (u - v): the command as applied is fed back",
     "first s = initial_state [e; last u - steady]",
+    "s is left alone while the reference moves along a path",
+    "when the reference steps, first s = s - initial_state [step; reference_gain step]",
     "the last states of s are the sums of the errors that integrators lists",
     "the model goes from u - steady to e, less a constant offset",
 ]

@@ -48,11 +48,12 @@ def _cells(each: Assessment, period: float | None) -> list[str]:
     cells = [history, cost, f"{loop.peak_sensitivity:.2f}", ""]
     cells += [f"{deviation:.3g}" for deviation in each.deviations]
     for margin in each.margins:
-        cells += ["", *_margin_cells(margin, period)]
+        cells += ["", *margin_cells(margin, period)]
     return cells
 
 
-def _margin_cells(margin: Margins, period: float | None) -> list[str]:
+def margin_cells(margin: Margins, period: float | None) -> list[str]:
+    """Write the gain margin downwards and upwards, the phase margin and the delay margin."""
     gains = [
         f"x {factor:.3g} ({20 * math.log10(factor):+.1f} dB)" if 0 < factor < math.inf else "any"
         for factor in (margin.gain_down, margin.gain_up)

@@ -86,6 +86,24 @@ def test_the_exported_controllers_give_the_nodes_commands(tmp_path, case, limite
             assert exported.step(x) == pytest.approx(node.step(x), abs=1e-9)
 
 
+@pytest.mark.parametrize("case", ["fixed", "auto"])
+def test_the_recipe_gives_the_nodes_commands_along_a_path_and_through_a_step(tmp_path, case):
+    parameters = shared(tmp_path, case) | {"probing_std": 0.0, "learning": False, "guard": False}
+    parameters |= {"learn_feedforward": False, "reference_gain": [[0.2, 0.1]]}
+    report, node = report_on(tmp_path, parameters), Controller(**parameters)
+    exported, t = RealTimeLoop(report, "learnt"), np.arange(220)[:, None]
+    path = np.hstack([1 - np.cos(0.05 * t), np.sin(0.05 * t)]) + (t >= 70) * [2.0, 0.0]
+    changes = np.diff(path, axis=0, prepend=path[[0, 0, 0]])
+    states = np.random.default_rng(0).normal(size=path.shape)
+    for k in range(120):
+        smooth = np.clip(changes[k + 2], changes[k : k + 2].min(0), changes[k : k + 2].max(0))
+        step = (changes[k + 2] - smooth) * (abs(changes[k + 2] - smooth) > abs(smooth))
+        if k:
+            exported.jump(-step, -np.dot(report["reference_gain"], step))
+        exported.report = report | {"reference": path[k]}
+        assert exported.step(states[k]) == pytest.approx(node.step(states[k], path[k:]), abs=1e-9)
+
+
 def near(value):
     return None if value is None else pytest.approx(value, rel=1e-3)
 
