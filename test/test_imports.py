@@ -18,11 +18,13 @@ MAY_IMPORT = {
     "logs": {"core", "messages"},
     "studies": {"core", "sim", "blas"},
     # These measure the node itself.
-    "studies.benchmarks": {"core", "sim", "blas", "studies", "nodes", "ROS"},
+    "studies.benchmarks": {"core", "sim", "blas", "studies", "export", "nodes", "ROS"},
     "inspection": {"core", "sim", "nodes.controller.parameters"},
+    "export": {"core", "inspection"},
     "migration": {"core", "messages"},
     "cli": {
-        "core", "sim", "messages", "nodes", "logs", "inspection", "migration", "studies", "blas",
+        "core", "sim", "messages", "nodes", "logs", "inspection", "export", "migration", "studies",
+        "blas",
     },
 }  # fmt: skip
 

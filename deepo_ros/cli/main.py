@@ -13,7 +13,8 @@ COMMANDS = {
     "init": "write the node's parameter file from a ros2_control controller's",
     "sim": "learn the gain of a simulated plant",
     "fit": "fit a gain to a recorded log",
-    "inspect": "show what a checkpoint has learnt, and export it",
+    "inspect": "show what a checkpoint has learnt",
+    "export": "write a checkpoint's law as C",
     "reproduce": "run the experiments of the DeePO paper",
     "benchmark": "measure speed, latency and learning on benchmark plants",
 }

@@ -1,0 +1,1 @@
+"""A frozen law as C. Its logic is in the templates of `c/`, and its numbers come from core."""
