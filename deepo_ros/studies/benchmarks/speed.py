@@ -1,4 +1,7 @@
-"""Time one whole Controller.step beside recursive least squares plus a Riccati solve."""
+"""Time one whole Controller.step beside recursive least squares plus a Riccati solve.
+
+Then time a seven-joint arm's frozen law beside the C that `deepo export` writes of it.
+"""
 
 import argparse
 import importlib.util
@@ -14,12 +17,14 @@ from deepo_ros.core.errors import ParameterError
 from deepo_ros.core.settings import values
 from deepo_ros.core.settings.parameters import DIRECTIONS, MAX_INPUTS, MAX_STATES
 from deepo_ros.core.settings.values import Array
+from deepo_ros.studies.benchmarks import exported
 from deepo_ros.studies.benchmarks.history_flag import add_history, read_history
 from deepo_ros.studies.benchmarks.random_plant import stable_plant
 from deepo_ros.studies.benchmarks.table import print_table
 from deepo_ros.studies.indirect import IndirectLQR, RiccatiSolver, scipy_riccati
 
 SIZES = ((4, 2), (12, 4), (50, 50), (200, 100))
+_SIZES_TEXT = [f"{n},{m}" for n, m in SIZES]
 
 # The methods take turns, so that a machine that slows down slows them all. A turn is long
 # enough that its first step, which finds the caches cold, does not set the 99th percentile.
@@ -42,17 +47,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--samples", default=5000, metavar="N", help="steps timed at each size (default: 5000)"
     )
     parser.add_argument("--direction", default=DIRECTIONS[0], choices=DIRECTIONS)
-    sizes = [f"{n},{m}" for n, m in SIZES]
     parser.add_argument(
-        "--sizes", nargs="+", default=sizes, metavar="N,M",
-        help=f"states and inputs (default: {' '.join(sizes)})",
+        "--sizes", nargs="+", default=_SIZES_TEXT, metavar="N,M",
+        help=f"states and inputs (default: {' '.join(_SIZES_TEXT)}, and then the exported arm)",
     )  # fmt: skip
     add_history(parser, "add a row with this history at each size")
+    parser.add_argument("--exported", action="store_true", help="time only the exported arm")
 
 
 def run(arguments: argparse.Namespace) -> int:
     with values.named("--samples"):
         samples = values.integer(arguments.samples, low=_TURN, high=1e7)
+    if arguments.exported:
+        exported.print_comparison(samples)
+        return 0
     cases = [
         (n, m, history)
         for n, m in map(_size, arguments.sizes)
@@ -76,6 +84,9 @@ def run(arguments: argparse.Namespace) -> int:
     peers = [title for name in solvers for title in (f"{name} µs", f"times faster than {name}")]
     own = ["mean µs", "median µs", "99% µs", "99% / median"]
     print_table(["n, m", "history", *own, *peers], rows)
+    if arguments.sizes == _SIZES_TEXT:
+        print()
+        exported.print_comparison(samples)
     return 0
 
 
