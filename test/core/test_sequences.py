@@ -81,7 +81,12 @@ class Loop:
         twin.configure(probing_std=0)
         if twin._regulator._gain is None:
             return None
-        return twin.act(*given), abs(twin.terms.feedforward - self.controller.terms.feedforward)
+        r = twin._regulator
+        before, u = r._nominal, twin.act(*given)
+        if not before:
+            return u, 0.0
+        stale = r._nominal._replace(feedforward=before.feedforward, lead=before.lead)
+        return u, abs(r._command(r._law, r._nominal) - r._command(r._law, stale))
 
     def coast(self, samples):
         for _ in range(samples):
