@@ -21,8 +21,8 @@ def describe(comparison: Comparison) -> list[str]:
     ]
     angles = c.settings.angle_states or ()
     for i, name in enumerate(c.signals[:n]):
-        lines.append(f"x[{i}]  {name}{'  (an angle, in radians)' * (i in angles)}")
-    lines += [f"u[{j}]  {name}" for j, name in enumerate(c.signals[n:])]
+        lines.append(_named(f"x[{i}]", name) + "  (an angle, in radians)" * (i in angles))
+    lines += [_named(f"u[{j}]", name) for j, name in enumerate(c.signals[n:])]
     if learnt.margins:
         peak = learnt.loop.peak_sensitivity
         lines += ["", f"On the learnt model, the peak sensitivity is {peak:.2f}. The margins are:"]
@@ -35,3 +35,7 @@ def describe(comparison: Comparison) -> list[str]:
 def notes(comparison: Comparison) -> list[str]:
     """Return what a reader must know before trusting the law, as lines."""
     return [line for note in comparison.notes for line in textwrap.wrap(f"Note: {note}", _WIDTH)]
+
+
+def _named(entry: str, name: str) -> str:
+    return f"{entry}  {'has no name in the checkpoint' if name == entry else name}"

@@ -62,12 +62,7 @@ class Table(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The macros and tables of one law.
-
-    Attributes:
-        noise: E, with E'E the covariance of the prediction error.
-        merged: for each command and entry of the reference, the gain that lies beyond the horizon.
-    """
+    """The macros and tables of one law. `noise` is E, with E'E the prediction's covariance."""
 
     settings: Settings
     precision: Precision
@@ -75,7 +70,6 @@ class Design:
     factors: dict[str, float]
     tables: dict[str, Table]
     noise: Array
-    merged: Array
 
     def __getitem__(self, table: str) -> Array:
         return self.tables[table].values
@@ -142,9 +136,8 @@ def design(controller: Controller, precision: Precision) -> Design:
         "REST_SAMPLES": min(frozen.rest, 2**24),
         **constants.factors(),
     }
-    merged = _short_preview(tracker, s.R)[1] if tracker else np.zeros((m, n))
     whole = {name: int(value) for name, value in counts.items()}
-    return Design(s, precision, whole, factors, tables, noise, merged)
+    return Design(s, precision, whole, factors, tables, noise)
 
 
 def require_law(controller: Controller) -> None:
@@ -271,7 +264,7 @@ def _tracker_tables(
             tracker.constant,
             _gain_on_blocks(tracker.layout, tracker.K),
             tracker.bias,
-            _short_preview(tracker, s.R)[0],
+            _short_preview(tracker, s.R),
             tracker.steady[:, :n],
             tracker.steady[:, n],
             np.minimum(response.demand.T, largest),
@@ -289,19 +282,15 @@ def _tracker_tables(
     }
 
 
-def _short_preview(tracker: Tracker, R: Array) -> tuple[Array, Array]:
-    """Return the gains on the plan's rows, a chunk under another, with the last for all the rest.
-
-    Return too the summed sizes of the gains that were merged into that one.
-    """
+def _short_preview(tracker: Tracker, R: Array) -> Array:
+    """Return the gains on the plan's rows, chunk under chunk. The last stands for all the rest."""
     gains = tracker.preview.reshape(len(R), ROWS, -1).swapaxes(0, 1)
     # Each entry of the reference is judged by itself, so that its unit does not matter.
     tails = np.sqrt(R.diagonal()).dot(np.abs(gains))[::-1].cumsum(axis=0)[::-1]
     needed = np.count_nonzero((tails >= _TAIL * tails[0]).any(axis=1, where=tails[0] > 0))
     last = _whole_blocks(max(int(needed), _least_horizon()), _CHUNK) - 1
     kept = [*gains[:last], gains[last:].sum(axis=0)]
-    chunks = [np.hstack(kept[k : k + _CHUNK]) for k in range(0, last, _CHUNK)]
-    return np.vstack(chunks), np.abs(gains[last + 1 :]).sum(axis=0)
+    return np.vstack([np.hstack(kept[k : k + _CHUNK]) for k in range(0, last, _CHUNK)])
 
 
 def _reading_tables(estimator: Estimator, precision: Precision) -> tuple[Array, dict[str, Table]]:

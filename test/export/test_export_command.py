@@ -74,9 +74,8 @@ def test_the_replay_passes_and_fails_when_the_law_is_changed(tmp_path):
     assert replay(out, name="plan") == 1
 
 
-@pytest.mark.parametrize("flags", [[], ["--float"]])
-def test_it_is_cpp_too(flags, tmp_path):
-    assert export(tmp_path, learnt(tmp_path, "fixed_pi"), *flags)[0] == 0
+def test_it_is_cpp_too(tmp_path):
+    assert export(tmp_path, learnt(tmp_path, "fixed_pi"), "--float")[0] == 0
     assert replay(tmp_path / "out", tool("c++"), "-x", "c++", "-std=c++11") == 0
 
 

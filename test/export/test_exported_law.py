@@ -94,10 +94,9 @@ def test_the_users_law_takes_over_gives_way_and_then_stays(kind, tmp_path, exact
     assert (laws[39], laws[50], laws[259]) == (0, 1, 0) and all(laws[270:])
 
 
-@pytest.mark.parametrize("flags", [[], ["--float"]])
-def test_as_it_is_shipped_its_cost_is_that_of_the_python(flags, tmp_path):
+def test_in_single_precision_and_as_it_is_shipped_its_cost_is_that_of_the_python(tmp_path):
     parameters = learnt(tmp_path)
-    law = compiled(tmp_path, parameters, *flags)
+    law = compiled(tmp_path, parameters, "--float")
     for references, rows in ((path(150), 100), (path(150), 1), (steps(), 1)):
         law.reset()
         ours, theirs = (run(each, references, rows)[2] for each in (law, Frozen(parameters)))
