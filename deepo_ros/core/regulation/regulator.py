@@ -16,6 +16,8 @@ from deepo_ros.core.settings.values import Array
 
 # A load is the mean command over about this many samples.
 _LOAD_SAMPLES = 50
+# A load that can no longer be measured gives way to the model's over about this many.
+_STALE_SAMPLES = 200
 
 
 class Nominal(NamedTuple):
@@ -224,6 +226,8 @@ class Regulator:
         if weight < 1:
             users = self._users.plain.dot(self.plain.z) + self._load
             allowed = users + weight * (asked - users)
+            if nominal and not self._integrators:
+                self._load = self._load + (nominal.load - self._load) / _STALE_SAMPLES
         elif nominal:
             self._load = self._load + (asked - self._load) / _LOAD_SAMPLES
         if handover := self._handover:

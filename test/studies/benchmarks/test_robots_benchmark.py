@@ -7,6 +7,7 @@ from deepo_ros.sim.scenario import load_scenario, shipped_scenarios
 from deepo_ros.sim.simulation import Simulation
 from deepo_ros.studies import parallel
 from deepo_ros.studies.benchmarks import holding, moving
+from deepo_ros.studies.benchmarks.robot_setup import with_path
 
 
 @pytest.fixture(autouse=True)
@@ -65,3 +66,13 @@ def test_moving_refuses_a_scenario_for_which_it_has_no_fixed_laws(tmp_path, caps
     assert robots(str(file), "--case=moving") == 1
     output, errors = capsys.readouterr()
     assert not output and "mine: the moving case needs an initial_gain, and no integral" in errors
+
+
+@pytest.mark.parametrize("seed", [703, 705, 712])
+def test_an_early_model_that_more_data_refutes_does_not_steer_the_car(seed):
+    scenario = with_path("car", samples=1500, seed=seed)
+    template = {"max_sensitivity": 2, "probing_std": "auto"}
+    pd, learnt = (
+        moving.follow(scenario, seed, law, template) for law in (moving.PD, moving.LEARNT)
+    )
+    assert learnt.whole_cost < 3 * pd.whole_cost and learnt.cost < pd.cost
