@@ -99,7 +99,8 @@ def _guard_accepts(found: Identification, K: Array, weights: Weights) -> bool:
     proposal = Proposal(found.model.arx, K)
     for before in (np.zeros_like(K), found.model.logged_gain()):
         gain = Gain(before, found.model.layout, Source.USER)
-        if review(Request(found.best.arx, True, proposal, weights, gain)).law.gain == proposal.gain:
+        request = Request(found.best.arx, True, proposal, weights, gain, first_gain=gain)
+        if review(request).law.gain == proposal.gain:
             return True
     return False
 
