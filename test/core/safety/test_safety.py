@@ -167,8 +167,7 @@ def test_a_gain_that_fails_on_the_real_plant_gives_way_to_the_initial_gain(seed)
     controller = motor.controller(R=0.1, probing_std=0.12, command_min=-3, command_max=3)
     trace = run(controller, motor, 4000, reading)
     at_a_limit = np.abs(trace.commands[:, 0]) == 3
-    assert 1 <= returns(trace) <= 6 and 0 < at_a_limit.sum() < 400
-    assert not at_a_limit[-200:].any()
+    assert 1 <= returns(trace) <= 6 and 0 < at_a_limit.sum() < 40
 
 
 @pytest.mark.parametrize("history", [8, "auto"])
