@@ -132,7 +132,9 @@ class Reviewer:
             gain=supervisor.reviewed_gain,
             first_gain=supervisor.first_gain,
             margin=margin if supervisor.first_gain else FIRST_MARGIN,
+            # A model with no history holds no disturbance, so each slow pole is the plant's.
             tests_change=estimator.is_complete
+            and model.layout.history > 0
             and model.fit.dof > _TO_TEST_CHANGE
             and model.fit.unexplained(s.state_dim) < _NOISY,
             max_sensitivity=estimator.limit,

@@ -39,6 +39,12 @@ def test_the_benchmark_plants_are_learnt_without_harm(shared_data, direction, se
     assert near >= least
 
 
+@pytest.mark.parametrize("name", ["controlgym_bdt1", "tinympc_crazyflie_100hz"])
+def test_a_plants_own_slow_poles_are_not_taken_for_a_disturbance(shared_data, name):
+    (plant,) = (p for p in read_plants(shared_data / "plants.json") if p.name == name)
+    assert count([run_once(plant, "auto", seed, Protocol()) for seed in range(3)])[1:] == (0, 0)
+
+
 @pytest.mark.parametrize("fault", [{"delay": 1}, {"sensor_noise": 0.1}, {"sensor_noise": 1}])
 def test_unstable_benchmark_plants_stay_stable_under_faults_not_declared(shared_data, fault):
     path = shared_data / "plants.json"
