@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import eig
 from scipy.special import ndtr, stdtrit
 
-from deepo_ros.core.model.arx import ArxModel, Complex
+from deepo_ros.core.model.arx import ArxModel, Complex, by_lag
 from deepo_ros.core.model.closed_loop import ClosedLoop
 from deepo_ros.core.settings.values import Array
 
@@ -28,6 +28,10 @@ _TIME_CONSTANTS = 4.0
 _FAINT, _BIAS_DECAY = 7.0, 0.7
 # That holds in full when this share of some measurement's variance cannot be predicted.
 _UNPREDICTABLE = 0.5
+# A change that may move the plant's own slow poles must pass the test by this factor.
+_OWN_POLES = 2.0
+# A command's lagged effects cancel if the square of their sum is this share of their squares' sum.
+_CANCELLED = 0.25
 
 
 class Verdict(NamedTuple):
@@ -61,8 +65,13 @@ def small_gain_test(
 
     The data may not prove that of any loop, as when a slow disturbance has its own pole near 1.
     But `known_stable` loops around the same model have run on the true plant. To first order it
-    is then enough that the bound holds for the change from one of them.
+    is then enough that the bound holds for the change from one of them. That order is a poor guide
+    to slow poles that are the plant's own, so the change must then be smaller.
     """
+    factor = _OWN_POLES
+    if known_stable and has_slow_disturbance(loop.model):
+        # Its pole is so near 1 that no data could place it inside the circle.
+        factor, radius = 1.0, radius + slowest_growth(loop.model)
     known_stable = [each for each in known_stable if np.abs(each.poles).max() < radius]
     if len(loop.K.T) > _SMALL and not known_stable:
         bounds = _bounds(loop, radius * _FIRST_LOOK, errors)[0]
@@ -71,7 +80,7 @@ def small_gain_test(
     if loop.cost == math.inf:
         return Verdict(False)
     points = loop.contour(radius)
-    bounds, typical = _bounds(loop, points, errors, known_stable)
+    bounds, typical = _bounds(loop, points, errors, known_stable, factor)
     angles, squares = np.abs(np.angle(points)), (typical[1:] ** 2 + typical[:-1] ** 2) / 2
     overfit = 2 * float(squares.dot(np.diff(angles))) / math.pi
     return Verdict(bool(bounds.max() < 1), overfit, float(angles[bounds.argmax()]))
@@ -83,16 +92,23 @@ def is_robustly_stable(loop: ClosedLoop, errors: float, radius: float = 1.0) -> 
 
 
 def _bounds(
-    loop: ClosedLoop, points: Complex, errors: float, known_stable: Sequence[ClosedLoop] = ()
+    loop: ClosedLoop,
+    points: Complex,
+    errors: float,
+    known_stable: Sequence[ClosedLoop] = (),
+    factor: float = 1.0,
 ) -> tuple[Array, Array]:
-    """Return the lowest bound to be had at these points, and the whole loop's typical gain."""
+    """Return the lowest bound to be had at these points, and the whole loop's typical gain.
+
+    The bound on a change from a `known_stable` loop counts `factor` times.
+    """
     errors = _student(loop.model.fit.dof, errors)
     try:
         L = _around_error(loop, points)
         bounds, typical = _norms(L, errors)
         for other in known_stable:
             if bounds.max() >= 1:
-                change = _norms(L - _around_error(other, points), errors)[0]
+                change = factor * _norms(L - _around_error(other, points), errors)[0]
                 bounds = change if change.max() < bounds.max() else bounds
     except np.linalg.LinAlgError:
         bounds = typical = np.full(len(points), math.inf)
@@ -118,6 +134,18 @@ def _norms(L: Array, errors: float) -> tuple[Array, Array]:
 def slowest_growth(model: ArxModel) -> float:
     """Return the growth per sample that the model's data is just long enough to show."""
     return _TIME_CONSTANTS / model.fit.weight
+
+
+def has_slow_disturbance(model: ArxModel) -> bool:
+    """Tell whether the model has a slow pole that is a disturbance's, and not the plant's own.
+
+    No command moves such a pole, so a zero near 1 cancels it: the coefficients of some command add
+    up to nearly nothing over the lags. Delays, lags and sensor noise all make them add up to more.
+    """
+    fit, layout = model.fit, model.layout
+    effects = np.linalg.pinv(fit.noise_root().T) @ by_lag(layout, fit.theta.T)[:, :, layout.n :]
+    steady, apart = effects.sum(axis=0), np.vstack(list(effects))
+    return bool(np.linalg.eigvalsh(steady.T.dot(steady) - _CANCELLED * apart.T.dot(apart))[0] < 0)
 
 
 def hidden_bias(model: ArxModel, effect: float) -> float:

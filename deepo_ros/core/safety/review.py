@@ -18,7 +18,6 @@ from deepo_ros.core.model.uncertainty import (
     Verdict,
     hidden_bias,
     is_robustly_stable,
-    slowest_growth,
     small_gain_test,
     sure_growth,
     uncontrollable_state,
@@ -224,9 +223,7 @@ class _Review:
     def _verdict(self, loop: ClosedLoop) -> Verdict:
         if loop not in self._verdicts:
             margin = self._request.margin * math.sqrt(1 + self._bias)
-            # A slow disturbance has a pole so near 1 that no data could place it inside the circle.
-            radius = 1 + slowest_growth(loop.model) * self._request.tests_change
-            self._verdicts[loop] = small_gain_test(loop, margin, self._known_stable, radius)
+            self._verdicts[loop] = small_gain_test(loop, margin, self._known_stable)
         return self._verdicts[loop]
 
     def _is_damped(self, candidate: _Candidate) -> bool:

@@ -4,6 +4,7 @@ from arx_truth import WEIGHTS, fitted, nested, optimal, radius, rows
 
 from deepo_ros.core.model.closed_loop import ClosedLoop
 from deepo_ros.core.model.uncertainty import (
+    has_slow_disturbance,
     is_robustly_stable,
     small_gain_test,
     sure_growth,
@@ -101,3 +102,18 @@ def test_the_most_doubtful_frequency_is_that_of_a_lightly_damped_pole():
 def test_a_growing_state_is_named_only_if_no_command_moves_it(reach, stuck):
     model, _ = first_order(np.diag([0.5, 1.03]), np.diag([1, reach]), 200, feedback=-0.3)
     assert uncontrollable_state(ClosedLoop(model, np.zeros((2, 2)), WEIGHTS), 4.0) == stuck
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(
+    ("lasting", "delay", "sensor", "is_found"),
+    [(0.99, 0, 0.0, True), (0.99, 1, 0.01, True), (0.0, 1, 0.0, False), (0.0, 1, 0.3, False)],
+)
+def test_a_lasting_disturbance_is_told_from_a_slow_plant(lasting, delay, sensor, is_found, seed):
+    rng = np.random.default_rng(seed)
+    y, u, load = np.zeros((1000, 2)), rng.normal(size=(1000, 2)), np.zeros(2)
+    for t in range(1, 999):
+        load = lasting * load + 0.1 * rng.normal(size=2)
+        y[t + 1] = 0.995 * y[t] + u[t - delay] + load
+    model = nested(y + sensor * rng.normal(size=y.shape), u, 4).model(4)
+    assert has_slow_disturbance(model) is is_found
