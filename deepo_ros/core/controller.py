@@ -15,9 +15,7 @@ from deepo_ros.core.gain import Gain
 from deepo_ros.core.model.augmented_state import AugmentedState
 from deepo_ros.core.model.nested import longest_history
 from deepo_ros.core.probing.noise import Noise
-from deepo_ros.core.regulation.history import AFRESH
 from deepo_ros.core.regulation.regulator import Regulator
-from deepo_ros.core.regulation.transit import Transit
 from deepo_ros.core.safety.schedule import Schedule
 from deepo_ros.core.sample import Sample
 from deepo_ros.core.settings import values
@@ -26,6 +24,7 @@ from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import Array
 from deepo_ros.core.status import Status
 from deepo_ros.core.tracking.follower import Follower
+from deepo_ros.core.tracking.guidance import Guidance
 from deepo_ros.core.tracking.shaper import Shaper
 
 # The most lags that `history: auto` may choose. A slow plant that is sampled fast needs many.
@@ -111,7 +110,7 @@ class Controller:
         """The reference, error, command, feedforward and probing of the last `act`."""
         r = self._regulator
         commands = r.command, r.total_feedforward, r.command - r.unprobed
-        return Terms(*map(np.array, (self._shaper.rows[0], self._error, *commands)))
+        return Terms(*map(np.array, (self._shaper.rows[0], self._guidance.error, *commands)))
 
     def step(self, x: Any, reference: Any = None, feedforward: Any = None) -> Array:
         """Return the command for the state x, and learn from the transition that x ends."""
@@ -131,7 +130,7 @@ class Controller:
 
         For either, None keeps the last, and a malformed one does so with a RuntimeWarning.
         """
-        regulator, adaptation = self._regulator, self._adaptation
+        regulator, adaptation, guidance = self._regulator, self._adaptation, self._guidance
         if self._pending:
             self._pass_over()
         try:
@@ -142,7 +141,9 @@ class Controller:
             raise
         if reference is not None:
             self._take_reference(reference)
-        self._shape(x)
+        guidance.steer(x)
+        if regulator.is_paused:
+            adaptation.relocate(regulator, x)
         if feedforward is not None:
             self._take_feedforward(feedforward)
         sample, missed = regulator.measure(x)
@@ -155,7 +156,8 @@ class Controller:
             regulator.correct(1, self._spike)
         self._spike = spike = adaptation.spike()
         self._pending, self._acted = self._acted, True
-        was_beyond, self._beyond = self._beyond, self._is_beyond(missed)
+        guidance.measure(missed)
+        was_beyond, self._beyond = self._beyond, guidance.is_beyond(self._settings.state_max)
         self._learnable = not (was_beyond or self._beyond)
         if spike is not None and not self._beyond:
             regulator.correct(0, -spike)
@@ -237,10 +239,7 @@ class Controller:
         self._follower = (
             Follower(self._longest, s, regulator, self._adaptation.law) if s.history else None
         )
-        regulator.move(self._shaper.given)
-        self._shaped: tuple[Array, Array | None] | None = None
-        regulator.set_origin()
-        self._transit, self._error = Transit(regulator.place[: s.state_dim]), regulator.error
+        self._guidance = Guidance(self._shaper, regulator)
         self._pending = self._acted = self._beyond = self._learnable = False
         self._spike = None
 
@@ -276,28 +275,6 @@ class Controller:
         except SampleError as error:
             _warn(error)
 
-    def _shape(self, x: Array) -> None:
-        """Give the regulator this sample's reference."""
-        shaper, regulator, before = self._shaper, self._regulator, self._shaped
-        shaper.advance(x, regulator.is_paused)
-        self._shaped = rows, drawn = shaper.rows, shaper.drawn
-        if before is None or rows is not before[0] or drawn is not before[1]:
-            regulator.move(rows[0] if drawn is None else rows[0] + drawn)
-            if regulator.is_paused:
-                self._adaptation.relocate(regulator, x)
-            self._place = regulator.place[: len(x)] - (0.0 if drawn is None else drawn)
-
-    def _is_beyond(self, missed: int | None) -> bool:
-        """Tell whether the true error is beyond state_max, by more than a step explains."""
-        error, drawn, limit = self._regulator.error, self._shaper.drawn, self._settings.state_max
-        self._error = error = error if drawn is None else error + drawn
-        if missed == AFRESH:
-            self._transit = Transit(self._place)
-        self._transit.advance(self._place, error)
-        if limit is None:
-            return False
-        return max((np.abs(error) / limit).tolist()) > self._transit.widening(limit)
-
     def _take_feedforward(self, given: Any) -> None:
         try:
             self._regulator.feedforward = read_sample(
@@ -308,13 +285,13 @@ class Controller:
 
     def _sample(self) -> Sample:
         """Finish with the sample that was just answered, and return it."""
-        regulator, error, led = self._regulator, self._error, None
+        regulator, error, led = self._regulator, self._guidance.error, None
         if self._follower:
             self._follower.settle(judge=self._learnable)
             led = self._follower.led
         deviation = error if regulator.planned is None else error - regulator.planned
         flags = self._beyond, self._is_hushed
-        return Sample(error, deviation, led, self._transit, regulator.cut, *flags)
+        return Sample(error, deviation, led, self._guidance.transit, regulator.cut, *flags)
 
     def _in_use(self) -> Gain:
         # A gain solved from the warm-up is no fallback: the later ones rest on more data.
