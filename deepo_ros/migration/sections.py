@@ -11,6 +11,7 @@ from pathlib import Path
 import yaml
 
 from deepo_ros.core.errors import ParameterError
+from deepo_ros.core.settings.yaml_errors import yaml_errors
 from deepo_ros.migration.files import read_text
 
 Parameters = dict[str, str | list[str]]
@@ -34,16 +35,9 @@ class Sections:
             raise ParameterError("is XML. Give the controllers' YAML file, and a URDF with --urdf")
         # YAML bars tabs, but one at the end of a line or before a comment can mean nothing.
         text = re.sub(r"\t(?=[ \t]{0,80}(#|\r|$))", " ", text, flags=re.MULTILINE)
-        try:
+        with yaml_errors():
             for document in yaml.compose_all(text, yaml.BaseLoader):
                 self._find(document, ())
-        except yaml.MarkedYAMLError as error:
-            line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-            raise ParameterError(f"is not valid YAML: {line}{str(error.problem)[:200]}") from None
-        except yaml.YAMLError:
-            raise ParameterError("has control characters, which YAML does not allow") from None
-        except RecursionError:
-            raise ParameterError("is nested too deeply, or has an alias of itself") from None
         if not self._sections:
             raise ParameterError(
                 f"has no `{_SECTION}:` section under a node's name. Give the file that ROS 2's "

@@ -9,6 +9,7 @@ from typing import Any
 import yaml
 
 from deepo_ros.core.errors import ParameterError
+from deepo_ros.core.settings.yaml_errors import yaml_errors
 
 _SECTION = "ros__parameters"
 _WILDCARDS = {"*": r"/\w+", "**": r"(/\w+)*"}
@@ -51,15 +52,8 @@ def read_sections(
 
 def load_tree(path: Path) -> Any:
     """Return the YAML in a file with every value as text, or raise ParameterError."""
-    try:
+    with yaml_errors():
         return yaml.load(_text(path.read_bytes()), _Loader)
-    except yaml.MarkedYAMLError as error:
-        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        raise ParameterError(f"{line}{error.problem}") from None
-    except yaml.YAMLError:
-        raise ParameterError("is not text in UTF-8 or UTF-16; save it as UTF-8") from None
-    except RecursionError:
-        raise ParameterError("is nested too deeply") from None
 
 
 def _text(data: bytes) -> str:
