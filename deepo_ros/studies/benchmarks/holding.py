@@ -14,7 +14,7 @@ from deepo_ros.sim.scenario import Scenario
 from deepo_ros.sim.simulation import Simulation
 from deepo_ros.studies.benchmarks.probing_end import ProbingEnd, describe_ends
 from deepo_ros.studies.benchmarks.robot_setup import control_parameters
-from deepo_ros.studies.benchmarks.table import span
+from deepo_ros.studies.benchmarks.table import median_and_worst
 
 
 @dataclass(frozen=True)
@@ -56,9 +56,9 @@ def row(name: str, trials: Sequence[Trial]) -> list[str]:
     return [
         name,
         f"{initial:.1f}",
-        span(costs[:, early], ".2f"),
-        span(costs[:, -1], ".2f"),
+        median_and_worst(costs[:, early], ".2f"),
+        median_and_worst(costs[:, -1], ".2f"),
         f"{costs.max() / initial:.2f}" if initial < math.inf else "no stable start",
-        span([trial.history for trial in trials], "d"),
+        median_and_worst([trial.history for trial in trials], "d"),
         describe_ends([trial.probing_end for trial in trials]),
     ]

@@ -19,7 +19,7 @@ from deepo_ros.sim.simulation import Simulation
 from deepo_ros.sim.tracking import nominal_motion
 from deepo_ros.studies.benchmarks.probing_end import ProbingEnd, describe_ends
 from deepo_ros.studies.benchmarks.robot_setup import control_parameters
-from deepo_ros.studies.benchmarks.table import span
+from deepo_ros.studies.benchmarks.table import median_and_worst
 
 PD, MODEL_PD, LQG = "PD", "PD + exact feedforward", "exact LQG + feedforward"
 LEARNT, PREVIEWED = "learnt", "learnt, with preview"
@@ -81,14 +81,14 @@ def rows(name: str, outcomes: dict[str, Sequence[Outcome]]) -> list[list[str]]:
 
     def ratios(law: str, field: str, base: str) -> str:
         pairs = zip(outcomes[law], outcomes[base], strict=True)
-        return span([getattr(own, field) / getattr(other, field) for own, other in pairs], ".2f")
+        return median_and_worst((getattr(a, field) / getattr(b, field) for a, b in pairs), ".2f")
 
     return [
         [
             name,
             law,
             ratios(law, "cost", LQG),
-            span([outcome.error for outcome in own], ".2g"),
+            median_and_worst([outcome.error for outcome in own], ".2g"),
             ratios(law, "whole_cost", PD),
             ratios(law, "peak", PD),
             describe_ends([o.probing_end for o in own]) if law in (LEARNT, PREVIEWED) else "",

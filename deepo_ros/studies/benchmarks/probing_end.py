@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from deepo_ros.core.controller import Controller
-from deepo_ros.studies.benchmarks.table import span
+from deepo_ros.studies.benchmarks.table import median_and_worst
 
 _INTERVAL = 50
 
@@ -24,4 +24,4 @@ class ProbingEnd:
 
 def describe_ends(samples: Sequence[float]) -> str:
     """Write the ends of some runs in a table's cell."""
-    return span(samples, ",.0f").replace("inf", "never")
+    return median_and_worst(samples, ",.0f").replace("inf", "never")

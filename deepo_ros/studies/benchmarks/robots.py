@@ -73,7 +73,7 @@ def run(arguments: argparse.Namespace) -> int:
         moving.require_comparable(own[0][0])
 
     peak = "no max_sensitivity" if limit is None else f"max_sensitivity {limit:g}"
-    print(f"From the best to the worst of {count} seed(s), with {peak}")
+    print(f"The median of {count} seed(s) and, in brackets, the worst, with {peak}")
     probing = "probing_std auto" if arguments.auto_probing else "each scenario's probing"
     if "holding" in cases:
         _hold(f"Holding still, with {probing}", runs, still, samples)

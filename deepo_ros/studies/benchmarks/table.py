@@ -12,7 +12,8 @@ def print_table(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> None
         print("|", " | ".join(map(str.ljust, line, widths)), "|")
 
 
-def span(numbers: Iterable[float], form: str) -> str:
-    """Write the least and the largest of some numbers, or one if they read the same."""
+def median_and_worst(numbers: Iterable[float], form: str) -> str:
+    """Write the median and, in brackets, the largest. Of two middle numbers, the larger counts."""
     ordered = sorted(numbers)
-    return " to ".join(dict.fromkeys(format(n, form) for n in (ordered[0], ordered[-1])))
+    median = format(ordered[len(ordered) // 2], form)
+    return f"{median} ({ordered[-1]:{form}})" if len(ordered) > 1 else median
