@@ -148,6 +148,8 @@ class Adaptation:
             self._probing.restart()
         if s.learning and not sample.is_hushed:
             self._probing.advance(sample, self._is_warm and not sample.is_beyond, is_wanted)
+            if self._envelope.is_outside and not supervisor.is_usual:
+                self._probing.back_off()
         self._counts.skipped += not is_recorded
         self._counts.gain_changes += self.law.gain is not gain and self.law.gain != gain
 

@@ -17,6 +17,9 @@ from deepo_ros.core.settings.values import Array
 _LOWEST, _HIGHEST = 0.002, 0.15
 # The factors on it at each sample: while it may grow, and near a limit.
 _GROWTH, _BACKING_OFF = 1.012, 0.9
+# Outside the envelope it halves at each sample, down to this share of its target. A plant that has
+# changed must still show how.
+_LEFT_OUTSIDE = 0.1
 # An error is near a limit at this share of state_max.
 _NEAR = 0.7
 # The motion that probing causes may have these standard deviations: as a share of the error that Q
@@ -81,11 +84,17 @@ class AutoProbing(Probing):
             kept = np.maximum(lowered, np.minimum(self._working, self._floor))
             self._set(np.where(near, kept, grown))
 
+    def back_off(self) -> None:
+        self._set(np.clip(_LEFT_OUTSIDE * self._target, self._working / 2, self._working))
+
     def consider(self, finding: Finding, rows: int, usual: Array, may_search: bool) -> bool:
         super().consider(finding, rows, usual, may_search)
         self._is_cramped, self._floor = False, 0 * self._floor
         if finding.excitation:
-            self._ratio = _INFORMATIVE if finding.arrived else min(_BOLDER * self._ratio, 1e30)
+            if finding.arrived:
+                self._ratio = _INFORMATIVE
+            elif finding.lacks_data:
+                self._ratio = min(_BOLDER * self._ratio, 1e30)
             tapers = finding.arrived and self._moving > _MOVING
             ratio = self._ratio * (min(finding.overfit / _TAPER, 1.0) ** 2 if tapers else 1.0)
             levels = self._allowed(finding.excitation, ratio, usual)

@@ -51,6 +51,9 @@ class Probing:
         if warm and self._settings.probing_decay is not None:
             self._fade_to(self._faded * self._settings.probing_decay)
 
+    def back_off(self) -> None:
+        """The plant is outside its envelope at this sample."""
+
     def consider(self, finding: Finding, rows: int, usual: Array, may_search: bool) -> bool:
         """Take a review of data with this many rows, and tell whether that data is enough.
 

@@ -32,6 +32,8 @@ from deepo_ros.core.tracking.tracker import design_tracker
 MARGIN, FIRST_MARGIN, _RESCUE_MARGIN = 3.0, 2.0, 1.0
 # The same for a finding that the loop grows, and that a growing mode can be moved.
 _GROWTH_MARGIN, _CONTROLLABLE_MARGIN = 2.0, 4.0
+# Shorter data than this misses slow poles, and may fit the user's loop by chance.
+LONG_DATA = 500
 # The commands have no effect unless its chance of being an accident is below this.
 _ACCIDENT = 1e-3
 # No effect is expected to show before there are this many samples for each regressor.
@@ -110,6 +112,11 @@ class Finding:
     least_peak: float = math.nan
     costs: tuple[float, float, float] = (math.nan, math.nan, math.nan)
     peak_sensitivity: float = math.nan
+
+    @property
+    def lacks_data(self) -> bool:
+        """Whether the data held a gain back. A review that may not promote does not find out."""
+        return self.hold is not Hold.NONE or self.doubtful_frequency is not None
 
 
 def review(request: Request) -> Finding:
@@ -236,7 +243,7 @@ class _Review:
         # The user's gain has run, but that is no reason to trust a model with the feedforward.
         if not (self._verdict(loop) if gain.is_learnt else small_gain_test(loop, r.margin)).is_safe:
             return Law(gain)
-        if r.steady_command is None:
+        if r.steady_command is None or not (gain.is_learnt or r.model.fit.dof > LONG_DATA):
             return Law(gain, loop, None, excitation)
         return Law(gain, loop, design_tracker(r.model, r.weights, r.steady_command), excitation)
 

@@ -12,7 +12,7 @@ from deepo_ros.core.model.identification import Identified, identify
 from deepo_ros.core.model.nested import NestedArx
 from deepo_ros.core.safety.envelope import Envelope
 from deepo_ros.core.safety.modes import Mode
-from deepo_ros.core.safety.review import FIRST_MARGIN, MARGIN, Finding, Request, review
+from deepo_ros.core.safety.review import FIRST_MARGIN, LONG_DATA, MARGIN, Finding, Request, review
 from deepo_ros.core.safety.schedule import Schedule, unless_diverged
 from deepo_ros.core.safety.supervisor import Supervisor
 
@@ -32,9 +32,7 @@ _SETTLING = 3
 # The margin is wider in about this many first samples. They span too few periods of a slow mode for
 # the standard errors to hold.
 _FIRST_SAMPLES = 150.0
-# Shorter data than this misses slow poles, so it cannot speak for a gain that has run.
-_TO_TEST_CHANGE = 500
-# Nor can a model that sensor noise has biased. It fails to predict this share of some measurement.
+# Sensor noise has biased a model that fails to predict this share of some measurement.
 _NOISY = 0.3
 # While the plant runs away, data this young is reviewed at every chance.
 _YOUNG = 100
@@ -135,7 +133,7 @@ class Reviewer:
             # A model with no history holds no disturbance, so each slow pole is the plant's.
             tests_change=estimator.is_complete
             and model.layout.history > 0
-            and model.fit.dof > _TO_TEST_CHANGE
+            and model.fit.dof > LONG_DATA
             and model.fit.unexplained(s.state_dim) < _NOISY,
             max_sensitivity=estimator.limit,
             may_promote=s.guard and supervisor.mode in (Mode.LEARNING, Mode.RECOVERING),

@@ -112,7 +112,7 @@ class Supervisor:
         self.data = DataSet(self.data.estimator.emptied(self.law.gain), self.law.gain)
 
     def conclude(self, finding: Finding, is_enough: bool) -> None:
-        """Act on a review of `data`. A learnt gain keeps its model if the new is unsound."""
+        """Act on a review of `data`. A gain keeps its model if the new is unsound."""
         self.data.finding, law = finding, finding.law
         if not self._settings.guard:
             law = law._replace(gain=self.law.gain)
@@ -125,8 +125,7 @@ class Supervisor:
                 self._fail()
         elif self.mode in (Mode.LEARNING, Mode.RECOVERING):
             self.data.is_enough = is_enough
-            is_refuted = self.law.loop is not None and not law.gain.is_learnt
-            if law.loop or law.gain != self.law.gain or is_refuted:
+            if law.loop or law.gain != self.law.gain:
                 is_calm = self.first_gain is not None and not self._envelope.is_running_away
                 self.adopt(law._replace(is_fresh=self.data.law is None), is_calm)
 

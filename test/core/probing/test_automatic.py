@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from small_robots import Joint, at_rest, follow, unlearnt
+from small_robots import Joint, at_rest, follow, learnt, unlearnt
 
 from deepo_ros import DeePOError
 
@@ -180,3 +180,11 @@ def test_a_healthy_drive_is_never_blamed_and_no_advice_names_a_level():
         probe(controller, joint, 10)
         advice.add(controller.status().advice)
     assert not any("check the drive" in each or "probing_std" in each for each in advice)
+
+
+def test_it_backs_off_while_a_push_holds_the_robot_outside_the_envelope():
+    controller, joint = learnt(Joint, at_rest, 800, **AUTO)
+    before, joint.force = controller.status().probing_std, 4.0
+    follow(controller, joint, 15, at_rest)
+    status = controller.status()
+    assert status.phase == "fallback" and 0 < status.probing_std < before / 3

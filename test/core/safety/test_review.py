@@ -110,3 +110,15 @@ def test_an_unstable_gain_is_replaced_on_an_unchecked_model_only_in_a_runaway(ru
     finding = review(request(in_use=np.eye(2, 6), checked=False, running_away=running_away))
     assert finding.growing and finding.rescued == running_away
     assert (radius(TRUTH, finding.law.gain.K) < 1) == running_away
+
+
+@pytest.mark.parametrize(("samples", "is_given"), [(300, False), (1000, True)])
+def test_beside_the_users_gain_a_feedforward_needs_long_data(samples, is_given):
+    asked = request(fitted(samples=samples), may_promote=False, steady_command=np.zeros((2, 3)))
+    law = review(asked).law
+    assert law.loop is not None and (law.tracker is not None) == is_given
+
+
+def test_only_a_review_that_may_promote_finds_that_data_is_lacking():
+    assert review(request(margin=1e4)).lacks_data
+    assert not review(request(margin=1e4, may_promote=False)).lacks_data
