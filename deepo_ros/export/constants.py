@@ -40,6 +40,7 @@ def factors() -> dict[str, float]:
         "SHARE_MEMORY": follower._MEMORY,
         "SHARE_PRIOR": follower._PRIOR,
         "SHARE_CHANGE": follower._MOST_CHANGE,
+        "MEANT": follower._MEANT,
         "LOAD_SAMPLES": regulator._LOAD_SAMPLES,
         "STALE_SAMPLES": regulator._STALE_SAMPLES,
         "STEADY_SAMPLES": integrators._STEADY_SAMPLES,

@@ -26,7 +26,7 @@ class Integrators:
         self._layout, self._integrated = layout, list(layout.integrators)
         self.sums, self._held = np.zeros(len(layout.integrators)), np.zeros(layout.m)
         self._to_add = np.zeros(len(self.sums))
-        self._steady = np.zeros(layout.m + layout.n)
+        self._steady, self._last = np.zeros(layout.m + layout.n), np.zeros(layout.m)
         self._stall = StallDetector(layout.m, len(self.sums))
         self._before_fallback: tuple[Array, Array, Array, Array] | None = None
         self._since_switch = 0
@@ -35,7 +35,7 @@ class Integrators:
         """Take a sample, [the last command, the error], and add the error before it."""
         self.sums = self.sums + self._to_add
         self._steady += (sample - self._steady) / _STEADY_SAMPLES
-        self._since_switch += 1
+        self._last, self._since_switch = sample[: self._layout.m], self._since_switch + 1
 
     def keep(self, before: "Integrators", K: Array, change: Array) -> None:
         """Go on from `before` a pause, if the command made no real `change` during it."""
@@ -78,7 +78,13 @@ class Integrators:
         return np.linalg.lstsq(K[:, layout.signals :], change - fed_back, rcond=1e-9)[0]
 
     def switch(
-        self, old: Array, old_load: Array, new: Array, new_load: Array, fallback: bool
+        self,
+        old: Array,
+        old_load: Array,
+        new: Array,
+        new_load: Array,
+        fallback: bool,
+        to_users: bool,
     ) -> None:
         """Set the sums so that a new gain gives the same steady command as the old.
 
@@ -88,8 +94,12 @@ class Integrators:
         if self._before_fallback and self._since_switch < _BRIEF:
             old, old_load, self.sums, self._held = self._before_fallback
         self._before_fallback = (old, old_load, self.sums, self._held) if fallback else None
-        missing = self._steady_command(old, old_load) - self._steady_command(new, new_load)
-        missing += self._held
+        load = self._steady_command(old, old_load) + self._held
+        if to_users:
+            # A law that has failed may be wrong about the load, but the commands show its bounds.
+            seen = self._steady[: self._layout.m], self._last
+            load = np.clip(load, np.minimum(*seen), np.maximum(*seen))
+        missing = load - self._steady_command(new, new_load)
         integral = new[:, self._layout.signals :]
         change = np.linalg.lstsq(integral, missing, rcond=1e-9)[0]
         self.sums, self._held = self.sums + change, missing - integral.dot(change)

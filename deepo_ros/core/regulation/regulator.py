@@ -56,6 +56,7 @@ class Regulator:
         feedforward: the user's, which is no part of the data or the histories.
         command, unprobed: the last command, and what it would have been with no probing.
         cut: what the limits added to that command.
+        load: the recent mean of `asked`. The user's law goes on from it in a large step.
         asked, withheld: what a law about the nominal path asked for, beyond the user's steady
             command and feedforward; and how much of that it did not get.
     """
@@ -144,8 +145,7 @@ class Regulator:
             if before:
                 self._integrators.keep(before, self._K, change)
         self._handover: Handover | None = None
-        # The load that the user's law goes on from when it takes a part of a step.
-        self._load = self.asked = self._zero
+        self.load = self.asked = self._zero
         self._gain: Gain | None = None
         self._nominal: Nominal | None = None
 
@@ -224,12 +224,12 @@ class Regulator:
         """Return the command that a step or a hand-over allows, and the law's weight in it."""
         allowed, weight = asked, nominal.authority if nominal else 1.0
         if weight < 1:
-            users = self._users.plain.dot(self.plain.z) + self._load
+            users = self._users.plain.dot(self.plain.z) + self.load
             allowed = users + weight * (asked - users)
             if nominal and not self._integrators:
-                self._load = self._load + (nominal.load - self._load) / _STALE_SAMPLES
+                self.load = self.load + (nominal.load - self.load) / _STALE_SAMPLES
         elif nominal:
-            self._load = self._load + (asked - self._load) / _LOAD_SAMPLES
+            self.load = self.load + (asked - self.load) / _LOAD_SAMPLES
         if handover := self._handover:
             outgoing = self._command(handover.outgoing, nominal)
             allowed = outgoing + handover.weight * (allowed - outgoing)
@@ -243,7 +243,7 @@ class Regulator:
         if weight < 1:
             users, nominal = self._users_integral.dot(errors), self._nominal
             if nominal and nominal.authority < 1:
-                self._load = self._load + users
+                self.load = self.load + users
             # The learnt law is to find the new load held, as far as its feedforward will not.
             missing = (1 - weight) * (1 - nominal.share if nominal else 1.0) * users
             errors = weight * errors
@@ -278,7 +278,7 @@ class Regulator:
         s, old_K, is_resumed = self._settings, self._K, self._gain is None
         old, before = self._resumed(nominal) if is_resumed else self._outgoing()
         if self._nominal is None:
-            self._load = self._integrators.command(old_K) if self._integrators else self._zero
+            self.load = self._integrators.command(old_K) if self._integrators else self._zero
         self._gain, self._K, self._handover = gain, gain.on(self._layout), None
         self._law = self._feedback(self._K, follows=nominal is not None)
         if is_resumed:
@@ -286,7 +286,8 @@ class Regulator:
             calm = gain.is_learnt and s.restrains_steps
         elif self._integrators:
             loads = [each.load if each else self._zero for each in (self._nominal, nominal)]
-            self._integrators.switch(old_K, loads[0], self._K, loads[1], fallback)
+            to_users = not (gain.is_learnt or nominal)
+            self._integrators.switch(old_K, loads[0], self._K, loads[1], fallback, to_users)
         size = float(np.abs((self._command(self._law, nominal) - before) / s.command_scale).max())
         is_gradual = calm and not fallback and (nominal is not None or size > 1)
         if is_gradual or (self._integrators and not is_resumed):

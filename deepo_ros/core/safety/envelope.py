@@ -83,7 +83,7 @@ class Envelope:
 
     def inherit(self, error: Array) -> None:
         """Make room for an error that another law, or a pause, has left."""
-        self._inherited = max((np.abs(error - self._mean) / self._wide).tolist())
+        self._inherited = max((np.abs(error - self._mean) / self._accepted).tolist())
 
     def watch(self, sample: Sample, surprised: bool) -> None:
         """Take a sample, which has `surprised` the model or not.
@@ -96,12 +96,12 @@ class Envelope:
         room = transit.widening(self._accepted) - 1
         surprised = surprised and (transit.pending is None or room < 1)
         bound = self._narrow if surprised else self._wide
-        if room:
-            bound = bound + room * self._accepted
-        if sample.led is not None:
-            bound = bound + np.abs(sample.led)
         self._inherited *= _SHRINKING
-        self._excess = excess = max(map(abs, (motion / bound).tolist())) / (1 + self._inherited)
+        if room or self._inherited:
+            bound = bound + (room + self._inherited) * self._accepted
+        if sample.led is not None:
+            bound = bound + sample.led
+        self._excess = excess = max(map(abs, (motion / bound).tolist()))
         if room or excess > 1:
             # The mean follows no faster than ordinary motion could take it.
             motion = np.clip(motion, -self._wide, self._wide)

@@ -26,6 +26,8 @@ _MEMORY = 400
 # It moves little until that difference, summed, is the cost of this many samples of noise.
 _PRIOR = 100.0
 _MOST_CHANGE = 0.02
+# An error that the copy means may cost this many times as much on the robot.
+_MEANT = 4.0
 # The fractions of state_max and of half a command's range that the answer to a step may take.
 _ERROR_ROOM, _COMMAND_ROOM = 0.3, 0.8
 # A range counts as no wider than this multiple of the command that R accepts.
@@ -39,7 +41,8 @@ _MOST_COASTED = 10
 class Follower:
     """Gives the nominal path at each sample. Inside, all is measured from the data's origin.
 
-    `led` is what the feedforward has added to the error at the last sample, if there is any.
+    `led` is the size of the error that the feedforward has added on purpose, as in starting on a
+    step early. It is None if there is no feedforward.
     """
 
     led: Array | None = None
@@ -54,7 +57,7 @@ class Follower:
         self._copy: ModelCopy | None = None
         self.trust(0.0)
         self._authority = 1.0
-        # The [command, output] that the copy is aiming at, until it has moved on.
+        # The plan less the reference, until the copy has moved on.
         self._target: Array | None = None
         self.configure(settings)
 
@@ -98,17 +101,20 @@ class Follower:
             return
         r, n = self._regulator, self._layout.n
         effect, had = self._copy.advance(self.share, r.withheld)
-        self.led = had[-n:]
+        self.led = np.minimum(np.abs(had[-n:]), np.abs(self._copy.error))
         if not self._settings.learn_feedforward:
             self.trust(max(self.share - _MOST_CHANGE, 0.0))
         elif judge and self._authority == 1:
-            command = r.unprobed - r.feedforward - r.steady + r.place[n:]
-            self._fit_share(np.concatenate((command, r.error + r.place[:n])) - target - had, effect)
+            # The model's steady command is on trial too, so the command counts from its own mean.
+            command = r.unprobed - r.feedforward - r.steady - r.load
+            without = np.concatenate((command, r.error - target)) - had
+            self._fit_share(without, effect, self._copy.error)
 
-    def _fit_share(self, without: Array, effect: Array) -> None:
+    def _fit_share(self, without: Array, effect: Array, meant: Array) -> None:
         """Make a recursive least-squares step on the measured cost.
 
         [command, error] is what it would be `without` the copy, plus the share times its `effect`.
+        The copy's own error is `meant`.
         """
         weighted, noise = self._weight.dot(effect), self._law.loop.cost if self._law.loop else 0.0
         slope, size = float(weighted.dot(without)), float(weighted.dot(effect))
@@ -116,8 +122,11 @@ class Follower:
             self._evidence += size - self._evidence * size / (size + noise) / _MEMORY
             self._best -= (slope + self._best * size) / (self._evidence + _PRIOR * noise)
             change = min(max(self._best, 0.0), 1.0) - self.share
-            # A move that begins early costs before it saves, so it is not judged half done.
-            least = -_MOST_CHANGE if size < _MOST_CHANGE * self._evidence else 0.0
+            # A move that begins early costs before it saves, so it is not judged half done. But an
+            # added error that is neither acceptable nor the copy's own is no such move.
+            Q, added = self._settings.Q, effect[self._layout.m :]
+            is_meant = added.dot(Q).dot(added) < 1 + _MEANT * meant.dot(Q).dot(meant)
+            least = 0.0 if is_meant and size >= _MOST_CHANGE * self._evidence else -_MOST_CHANGE
             self.share += min(max(change, least), _MOST_CHANGE)
 
     def _nominal(self, planner: Planner, rows: Array, drawn: Array | None) -> Nominal:
@@ -153,7 +162,7 @@ class Follower:
             self._drop_copy()
             return plain
         steady = tracker.steady[:, :n].dot(plan[0]) + tracker.steady[:, n]
-        self._target = np.concatenate((steady, plan[0]))
+        self._target = error
         share, self._authority = self.share, self._room_for(regulator.error - error)
         load = share * (steady - users)
         return Nominal(error, command, share * extra, load, share * lead, self._authority, share)

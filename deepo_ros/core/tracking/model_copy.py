@@ -21,6 +21,11 @@ class ModelCopy:
         self._next: Array | None = None
         self._u = self._extra = np.zeros(layout.m)
 
+    @property
+    def error(self) -> Array:
+        """The copy less the plan, at the last `command`."""
+        return self._lead[: self._layout.n]
+
     def adopt(self, tracker: Tracker, loop: ClosedLoop) -> None:
         """Go on with another model, or another gain around it."""
         self._tracker, self._loop = tracker, loop

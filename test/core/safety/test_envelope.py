@@ -79,3 +79,15 @@ def test_only_an_error_that_is_far_out_and_growing_is_a_runaway():
         for error in errors:
             trips_at(watched, [error])
         assert watched.is_running_away == is_runaway
+
+
+def test_an_inherited_error_may_turn_into_others_that_are_as_dear():
+    settings = {"state_dim": 2, "input_dim": 1, "probing_std": 0, "Q": 100}
+    watched, still = Envelope(Settings.read(settings)), Transit(np.zeros(2))
+    watched.expect(np.array([10 * ACCEPTED, 0]))
+    watched.inherit(np.array([20 * ACCEPTED, 0]))
+    error, trips = np.array([0, 8 * ACCEPTED]), []
+    for sign in np.tile([1, -1], 200):
+        watched.watch(Sample(sign * error, sign * error, None, still, np.zeros(1), 0, 0), False)
+        trips.append(watched.is_tripped)
+    assert not any(trips[:50]) and trips[-1]

@@ -282,3 +282,23 @@ def test_the_path_behind_a_rough_stream_is_followed_better_than_by_the_initial_g
 def test_a_stream_that_stops_at_speed_leaves_the_robot_at_its_last_value():
     run = follow(*frozen(), 200, stopping)
     assert run.worst < 0.1 and np.abs(run.errors[-50:]).max() < 0.005
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_feedforward_for_a_spring_that_is_gone_is_soon_dropped(seed):
+    class Sprung(Joint):
+        stiffness = 30.0
+
+        def gravity(self, angle):
+            return self.stiffness * angle
+
+    joint = Sprung(seed)
+    controller = joint.controller(
+        Q=[1e4, 1], R=1.0, integral_weight=[10, 0], initial_gain=[-4, -0.8, -0.05]
+    )
+    follow(controller, joint, 1500)
+    controller.configure(learning=False, probing_std=0, guard=False)
+    joint.stiffness = 0.0
+    assert controller.snapshot()["feedforward_share"] > 0.8
+    follow(controller, joint, 1000)
+    assert controller.snapshot()["feedforward_share"] < 0.1
