@@ -17,16 +17,14 @@ _STAND_INS = {
     "reference_sources": "REFERENCE",
     "feedforward_sources": "FEEDFORWARD",
 }
+_COMMON = (".topic", ".type", ".fields")
 
 _TEMPLATE = """\
 # Parameters
 
-This page is made from the tables that declare and validate the parameters. After changing one,
-run `python -m docs.refresh_parameters` in the repository's root.
+`python -m docs.refresh_parameters` makes this page from the tables that declare the parameters.
 
-## Writing values
-
-| kind | forms |
+| kind of value | forms |
 |---|---|
 | number | `2`, `0.001`, or text such as `"1e-3"` |
 | per state, per input | one number for all, or a list: `[1.0, 0.5]` |
@@ -38,9 +36,8 @@ ROS's YAML parser is stricter than others. A list holds one type, so write `[1.0
 it whole, `"[1, 0.5]"`. Nested lists and fields with brackets need quotes, and so does a bare `y`
 or `n`, which it reads as a boolean.
 
-A *live* parameter may change while the controller runs. A bad value is refused with its reason,
-and so is everything set atomically with it. An unknown name is refused too. At start, the
-controller only warns of one that resembles none of its own, since it may be another node's.
+A *live* parameter may change while the controller runs. A bad value or an [unknown name](node.md#lifecycle)
+is refused with its reason, and so is everything set atomically with it.
 
 ## Control
 
@@ -58,8 +55,8 @@ values, the h + d past commands, and the integrators. Past values come newest fi
 ## Topics and fields
 
 `SOURCE` stands for each name in `state_sources`, `SINK` for each in `command_sinks`, `REFERENCE`
-for each in `reference_sources`, and `FEEDFORWARD` for each in `feedforward_sources`.
-[node.md](node.md#signals) has the syntax of field paths and constants.
+for each in `reference_sources`, and `FEEDFORWARD` for each in `feedforward_sources`. All four
+have a `topic`, a `type` and `fields`. [node.md](node.md#signals) has the syntax of the paths.
 
 {ports}
 
@@ -77,7 +74,12 @@ def page() -> str:
     return _TEMPLATE.format(
         control=_table(CONTROL_PARAMETERS),
         node=_table(NODE_PARAMETERS),
-        ports=_table(row for key, rows in PORT_ROWS.items() for row in rows(_STAND_INS[key])),
+        ports=_table(
+            row
+            for key, rows in PORT_ROWS.items()
+            for row in rows(_STAND_INS[key])
+            if key == "state_sources" or not row.name.endswith(_COMMON)
+        ),
         shared=", ".join(f"`{name}`" for name in SHARED),
         plant=_table(row for row in PLANT_PARAMETERS if row.name not in SHARED),
     )

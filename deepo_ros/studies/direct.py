@@ -1,4 +1,8 @@
-"""Direct LQR from one batch of data, as semidefinite programs. Data has one sample a row."""
+"""Direct LQR from one batch of data, as semidefinite programs. Data has one sample a row.
+
+To keep its program convex, the regulariser weighs Pi G Sigma in the Frobenius norm, where the
+paper has Pi G. Both vanish for the same G.
+"""
 
 import warnings
 from typing import NamedTuple
