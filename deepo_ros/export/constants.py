@@ -41,6 +41,7 @@ def factors() -> dict[str, float]:
         "SHARE_PRIOR": follower._PRIOR,
         "SHARE_CHANGE": follower._MOST_CHANGE,
         "MEANT": follower._MEANT,
+        "THROWN": follower._THROWN,
         "LOAD_SAMPLES": regulator._LOAD_SAMPLES,
         "STALE_SAMPLES": regulator._STALE_SAMPLES,
         "STEADY_SAMPLES": integrators._STEADY_SAMPLES,

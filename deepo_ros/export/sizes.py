@@ -52,7 +52,8 @@ def sizes(design: Design, declarations: str) -> Sizes:
         "model": 3,
         "integral_gain": 3,
         **dict.fromkeys(("users_gain", "tracker_gain", "preview_gain", "steady_gain"), 1),
-        **dict.fromkeys(("predictor", "predictor_offset", "whitening", "cost_weight"), 1),
+        **dict.fromkeys(("predictor", "predictor_offset", "whitening"), 1),
+        "cost_weight": 3,
         **dict.fromkeys(("static_gain", "demand"), 1),
     }
     usual = sum(count * design[name].size for name, count in uses.items()) + _PER_SIGNAL * width

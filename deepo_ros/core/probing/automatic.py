@@ -147,6 +147,7 @@ class AutoProbing(Probing):
         room = _OF_ACCEPTED * np.maximum((s.Q.diagonal() + 1e-300) ** -0.5, usual)
         if s.state_max is not None:
             room = np.minimum(room, _OF_STATE_MAX * s.state_max)
+        self._room = room
         # The share of each error's room that each input takes, at a level of 1.
         taken = variances[: s.state_dim] / room[:, None] ** 2 + 1e-300
         costs = np.r_[s.Q.diagonal(), s.R.diagonal()].dot(variances) + 1e-300

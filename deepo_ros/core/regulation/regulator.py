@@ -222,19 +222,19 @@ class Regulator:
 
     def _blended(self, asked: Array, nominal: Nominal | None) -> tuple[Array, float]:
         """Return the command that a step or a hand-over allows, and the law's weight in it."""
-        allowed, weight = asked, nominal.authority if nominal else 1.0
-        if weight < 1:
+        allowed, weight = asked, 1.0
+        if handover := self._handover:
+            outgoing, weight = self._command(handover.outgoing, nominal), handover.weight
+            allowed = outgoing + weight * (asked - outgoing)
+            self._handover = handover if handover.advance() else None
+        if nominal and nominal.authority < 1:
             users = self._users.plain.dot(self.plain.z) + self.load
-            allowed = users + weight * (asked - users)
-            if nominal and not self._integrators:
+            allowed = users + nominal.authority * (allowed - users)
+            weight *= nominal.authority
+            if not self._integrators:
                 self.load = self.load + (nominal.load - self.load) / _STALE_SAMPLES
         elif nominal:
             self.load = self.load + (asked - self.load) / _LOAD_SAMPLES
-        if handover := self._handover:
-            outgoing = self._command(handover.outgoing, nominal)
-            allowed = outgoing + handover.weight * (allowed - outgoing)
-            weight *= handover.weight
-            self._handover = handover if handover.advance() else None
         return allowed, weight
 
     def _integrate(self, integrators: Integrators, u: Array, excess: Array, weight: float) -> None:

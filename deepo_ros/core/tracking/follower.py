@@ -28,6 +28,8 @@ _PRIOR = 100.0
 _MOST_CHANGE = 0.02
 # An error that the copy means may cost this many times as much on the robot.
 _MEANT = 4.0
+# The robot has not followed a copy whose error costs this many times its own, or what Q accepts.
+_THROWN = 16.0
 # The fractions of state_max and of half a command's range that the answer to a step may take.
 _ERROR_ROOM, _COMMAND_ROOM = 0.3, 0.8
 # A range counts as no wider than this multiple of the command that R accepts.
@@ -124,8 +126,7 @@ class Follower:
             change = min(max(self._best, 0.0), 1.0) - self.share
             # A move that begins early costs before it saves, so it is not judged half done. But an
             # added error that is neither acceptable nor the copy's own is no such move.
-            Q, added = self._settings.Q, effect[self._layout.m :]
-            is_meant = added.dot(Q).dot(added) < 1 + _MEANT * meant.dot(Q).dot(meant)
+            is_meant = self._cost(effect[self._layout.m :]) < 1 + _MEANT * self._cost(meant)
             least = 0.0 if is_meant and size >= _MOST_CHANGE * self._evidence else -_MOST_CHANGE
             self.share += min(max(change, least), _MOST_CHANGE)
 
@@ -158,12 +159,14 @@ class Follower:
             self._copy.adopt(tracker, loop)
         users = place[n:] + command
         extra, lead = self._copy.command(plan, users)
-        if not is_usable(extra):
+        # The copy has no margin, so what a hand-over or a limit withholds can throw it.
+        ahead, own = self.share * self._copy.error, regulator.error - error
+        if not is_usable(extra) or self._cost(ahead) > _THROWN * (1 + self._cost(own)):
             self._drop_copy()
             return plain
         steady = tracker.steady[:, :n].dot(plan[0]) + tracker.steady[:, n]
         self._target = error
-        share, self._authority = self.share, self._room_for(regulator.error - error)
+        share, self._authority = self.share, self._room_for(own)
         load = share * (steady - users)
         return Nominal(error, command, share * extra, load, share * lead, self._authority, share)
 
@@ -177,6 +180,9 @@ class Follower:
             transit.inherit(error)
         fitting = 1.0 if transit.pending is None else float(self._response.fitting(transit.pending))
         return min(fitting, 1 / max(asked, 1.0)) ** 2
+
+    def _cost(self, error: Array) -> float:
+        return float(error.dot(self._settings.Q).dot(error))
 
     def _adopt(self, law: Law) -> None:
         self._law, self._response = law, _response(law.tracker, self._settings)
