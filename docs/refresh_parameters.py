@@ -36,8 +36,8 @@ ROS's YAML parser is stricter than others. A list holds one type, so write `[1.0
 it whole, `"[1, 0.5]"`. Nested lists and fields with brackets need quotes, and so does a bare `y`
 or `n`, which it reads as a boolean.
 
-A *live* parameter may change while the controller runs. A bad value or an [unknown name](node.md#lifecycle)
-is refused with its reason, and so is everything set atomically with it.
+A *live* parameter may change while the controller runs. A bad value or an
+[unknown name](node.md#lifecycle) is refused, and so is everything set atomically with it.
 
 ## Control
 

@@ -42,14 +42,6 @@ class ArxModel(NamedTuple):
         )
         return response.astype(complex, copy=False)
 
-    def residual_map(self, wider: AugmentedState, centred: bool) -> Array:
-        """Return the matrix that takes a row with this longer history to its prediction error."""
-        own = self.layout.row_within(wider, centred)
-        result = np.zeros((self.layout.n, centred + wider.signals + wider.m + wider.n))
-        constant = self.fit.intercept()[None][: int(centred)]
-        result[:, own] = np.vstack([-constant, -self.fit.theta, np.eye(self.layout.n)]).T
-        return result
-
 
 def by_lag(layout: AugmentedState, rows: Array) -> Array:
     """Sort rows of coefficients on [z less integrators, u] into lags x rows x (n + m)."""

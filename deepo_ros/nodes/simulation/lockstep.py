@@ -12,7 +12,7 @@ from deepo_ros.nodes.runtime.executor import steady_timer
 from deepo_ros.sim.scenario import CONTROLLER
 
 _TICK = 0.1
-_TICKS_WITHOUT_SERVICE = 10
+_TICKS_WITHOUT_SERVICE, _TICKS_WITHOUT_REPLY = 10, 100
 
 
 class Lockstep:
@@ -20,7 +20,8 @@ class Lockstep:
 
     A state is lost if the controller is absent, inactive or not yet discovered. Silence alone
     does not show that, since the controller may be slow, so it is asked for its lifecycle state
-    first. A controller that has no such service gets the state again after a second.
+    first. A controller that has no such service gets the state again after a second, and one whose
+    replies do not arrive after ten.
 
     The middleware may still hold a command up for longer than the reply. So each state should
     have a stamp of its own, or a number from `label_array`. The controller then knows a repeat,
@@ -74,4 +75,4 @@ class Lockstep:
         # A controller that was killed never replies, so its successor is asked as well.
         self._questions = [question for question in self._questions if not question.done()]
         self._questions.append(self._client.call_async(GetState.Request()))
-        return False
+        return self._quiet_ticks >= _TICKS_WITHOUT_REPLY

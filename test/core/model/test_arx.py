@@ -48,14 +48,6 @@ def test_the_frequency_response_is_the_plants(delay):
         assert response == pytest.approx(np.linalg.solve(poles, zeros), abs=1e-6)
 
 
-def test_the_residuals_of_longer_rows_are_those_of_least_squares():
-    model, own = fitted(), rows(*logged(), 1)
-    regressors, outputs = own[:, :-2], own[:, -2:]
-    residuals = outputs - regressors @ np.linalg.lstsq(regressors, outputs, rcond=None)[0]
-    found = rows(*logged(), 4) @ model.residual_map(model.layout.with_history(4), True).T
-    assert np.allclose(found, residuals, atol=1e-4)
-
-
 def test_commands_show_an_effect_only_when_the_drive_is_on():
     assert fitted(samples=300).effect_of_commands()[0] < 1e-12
     assert fitted(samples=300, drive=0).effect_of_commands()[0] > 0.01

@@ -28,21 +28,20 @@ def test_the_guard_prevents_the_harm_that_early_data_does():
     assert worst[False] == np.inf and worst[True] < 1.5
 
 
-@pytest.mark.parametrize(
-    ("direction", "seeds", "least"), [("gauss_newton", 5, 115), ("gradient", 1, 100 / 5)]
-)
-def test_the_benchmark_plants_are_learnt_without_harm(shared_data, direction, seeds, least):
-    plants = read_plants(shared_data / "plants.json")
-    runs = [run_once(p, direction, seed, Protocol()) for p in plants for seed in range(seeds)]
-    near, harmed, unstable = count(runs)
-    assert (len(plants), harmed, unstable) == (29, 0, 0)
-    assert near >= least
+@pytest.mark.parametrize("direction", DIRECTIONS)
+def test_the_small_benchmark_plants_are_learnt_without_harm(shared_data, direction):
+    """`deepo benchmark plants` runs them all, over several seeds."""
+    plants = [plant for plant in read_plants(shared_data / "plants.json") if len(plant.A) <= 8]
+    near, harmed, unstable = count([run_once(p, direction, 0, Protocol()) for p in plants])
+    assert (harmed, unstable) == (0, 0) and near >= 0.75 * len(plants) > 10
 
 
+@pytest.mark.parametrize("delay", [0, 1])
 @pytest.mark.parametrize("name", ["controlgym_bdt1", "tinympc_crazyflie_100hz"])
-def test_a_plants_own_slow_poles_are_not_taken_for_a_disturbance(shared_data, name):
+def test_a_plants_own_slow_poles_are_not_taken_for_a_disturbance(shared_data, name, delay):
     (plant,) = (p for p in read_plants(shared_data / "plants.json") if p.name == name)
-    assert count([run_once(plant, "auto", seed, Protocol()) for seed in range(3)])[1:] == (0, 0)
+    runs = [run_once(plant, "auto", seed, Protocol(delay=delay)) for seed in range(3)]
+    assert count(runs)[1:] == (0, 0)
 
 
 @pytest.mark.parametrize("fault", [{"delay": 1}, {"sensor_noise": 0.1}, {"sensor_noise": 1}])

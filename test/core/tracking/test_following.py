@@ -305,9 +305,7 @@ def test_a_feedforward_for_a_spring_that_is_gone_is_soon_dropped(seed):
 
 
 def test_a_model_copy_that_is_thrown_does_not_take_the_robot_with_it():
-    controller, joint = frozen()
-    follow(controller, joint, 100)
-    assert controller.snapshot()["feedforward_share"] > 0.5
-    controller._follower._copy._next[0] += 5.0
-    assert follow(controller, joint, 300).worst < 0.1
-    assert controller.status().phase == "frozen"
+    controller, joint = frozen(Joint, at_rest)
+    controller._follower.trust(0.5)
+    controller._follower._copy._next[0] += 50.0
+    assert follow(controller, joint, 300, at_rest).worst < 0.02

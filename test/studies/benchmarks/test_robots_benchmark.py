@@ -68,11 +68,11 @@ def test_moving_refuses_a_scenario_for_which_it_has_no_fixed_laws(tmp_path, caps
     assert not output and "mine: the moving case needs an initial_gain, and no integral" in errors
 
 
-@pytest.mark.parametrize("seed", [703, 705, 712])
-def test_an_early_model_that_more_data_refutes_does_not_steer_the_car(seed):
-    scenario = with_path("car", samples=1500, seed=seed)
+def test_no_early_model_steers_the_car_far_beyond_the_pds_largest_error():
     template = {"max_sensitivity": 2, "probing_std": "auto"}
-    pd, learnt = (
-        moving.follow(scenario, seed, law, template) for law in (moving.PD, moving.LEARNT)
-    )
-    assert learnt.whole_cost < 3 * pd.whole_cost and learnt.cost < pd.cost
+    for seed in range(6):
+        scenario = with_path("car", samples=500, seed=seed)
+        pd, learnt = (
+            moving.follow(scenario, seed, law, template) for law in (moving.PD, moving.LEARNT)
+        )
+        assert learnt.peak < 1.5 * pd.peak and learnt.whole_cost < 2 * pd.whole_cost
