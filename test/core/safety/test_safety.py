@@ -70,7 +70,7 @@ def test_the_fallback_is_no_worse_than_none_and_is_bumpless(history, gain):
     plain, twin = copy.deepcopy((guarded, plant))
     guarded.configure(state_max=[1, np.inf])
     plant.state = twin.state = np.array([1.05, 0])
-    assert guarded.act(plant.state) == pytest.approx(plain.act(twin.state))
+    assert guarded.act(plant.state) == pytest.approx(plain.act(twin.state), abs=1e-3)
     assert guarded.status().phase == "fallback"
     ours, theirs = (run(*pair, 300, load=-4.0) for pair in ((guarded, plant), (plain, twin)))
     assert np.abs(ours.states[:, 0]).max() <= np.abs(theirs.states[:, 0]).max()

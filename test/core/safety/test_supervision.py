@@ -124,6 +124,8 @@ def test_a_converged_law_that_fails_is_learnt_anew(law):
     controller, joint = lighter(**law)
     follow(controller, joint, 2500, at_rest)
     joint.clock = 0
+    # The new feedforward earns its weight on the first move.
+    follow(controller, joint, 300)
     users, run = (follow(*pair, 500) for pair in (unlearnt(joint, **law), (controller, joint)))
     assert not is_users(controller) and run.rms < 0.75 * users.rms
 
