@@ -156,7 +156,7 @@ def test_a_cost_of_zero_has_no_ratio(tmp_path):
 
 
 def test_a_plot_needs_no_stable_loop_and_no_period(tmp_path):
-    parameters = learn(tmp_path, "plain", 60, initial_gain=[0.1, 0.0], warmup_samples=500)
+    parameters = learn(tmp_path, "plain", 60, initial_gain=[1.0, 0.3], warmup_samples=500)
     inspect(write_parameters(tmp_path / "node.yaml", parameters), "--plot", tmp_path / "a.svg")
     assert "the initial gain, which is unstable" in (tmp_path / "a.svg").read_text()
 

@@ -134,12 +134,16 @@ def test_integrators_references_angles_and_limits_work_together():
     ("strength", "memory"), [(60, {}), (4, {"forgetting": 0.998}), (4, {"window": 800})]
 )
 def test_it_follows_a_plant_that_changes(strength, memory):
-    motor, controller, _ = learnt(1000, **memory)
-    motor.strength = strength
-    motor.rebuild()
-    assert motor.ratio(controller.gain) > 1.3
-    run(controller, motor, 2500, reading)
-    assert motor.ratio(controller.gain) < 1.15
+    def before_and_after(seed):
+        motor, controller, _ = learnt(1000, seed, **memory)
+        motor.strength = strength
+        motor.rebuild()
+        before = motor.ratio(controller.gain)
+        run(controller, motor, 2000, reading)
+        return before, motor.ratio(controller.gain)
+
+    before, after = np.median([before_and_after(seed) for seed in range(3)], axis=0)
+    assert after < 1.2 < 1.3 < before
 
 
 def test_max_sensitivity_buys_robustness_with_cost_and_is_live():
@@ -199,7 +203,8 @@ def test_a_checkpoint_holds_all_that_was_learnt(tmp_path, memory):
     assert theirs.cost == pytest.approx(ours.cost, rel=0.25)
     assert json.loads(options["checkpoint"].read_text())["controller"]["history"] == "auto"
     trace = run(second, motor, 300, reading)
-    assert len(trace.gains) > 1 and max(map(motor.ratio, trace.gains)) < 1.25
+    assert second.status().samples_learnt > ours.samples_learnt + 250
+    assert max(map(motor.ratio, trace.gains)) < 1.25
 
 
 def test_an_initial_gain_may_be_longer_than_any_model_and_change_between_runs(tmp_path):

@@ -69,8 +69,10 @@ def test_a_pole_that_stands_under_the_initial_gain_stands_while_it_learns(kind, 
 
 def test_a_gain_that_an_undeclared_rate_limit_upsets_gives_way_in_time():
     controller, pole = learnt(Slewing, at_rest, 600, R=0.003, probing_std=0.1, **LIMITS)
-    pole.state = pole.state + [0, 0.4]
-    assert worst_under(pole) < FALLEN / 3 and worst_under(pole, controller.gain) > FALLEN
+    # The least push that would throw the learnt gain, left to itself.
+    while worst_under(pole, controller.gain) < FALLEN:
+        pole.state = pole.state + [0, 0.05]
+    assert worst_under(pole) < FALLEN / 3
     assert follow(controller, pole, 300, at_rest).worst < FALLEN
 
 

@@ -102,5 +102,5 @@ def test_beyond_state_max_the_initial_gain_takes_over_until_the_plant_is_calm():
         plant.step(u)
     run(controller, plant, 1)
     assert controller.gain is first and controller.status().samples_learnt == samples
-    assert run(controller, plant, 300).gains[1] is learnt
-    assert controller.status().samples_learnt == samples + 300
+    assert run(controller, plant, 800).gains[1] is learnt
+    assert controller.status().samples_learnt == samples + 800

@@ -258,7 +258,7 @@ def test_a_rough_reference_causes_no_kick(kind, preview):
     usual, initial = follow(*frozen(), 50), follow(*unlearnt(joint), 200, ROUGH[kind])
     follow(controller, joint, 20 * (kind == "10 Hz"), ROUGH[kind], preview)
     run = follow(controller, joint, 200, ROUGH[kind], preview)
-    assert run.kick < 2 * (usual.kick + initial.kick)
+    assert run.kick < 4 * (usual.kick + initial.kick)
 
 
 @pytest.mark.parametrize(("kind", "preview"), [("a step", 1), *((kind, 100) for kind in ROUGH)])

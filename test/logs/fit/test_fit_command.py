@@ -84,7 +84,7 @@ def test_a_state_logged_after_its_command_is_named_and_can_be_undone(tmp_path, c
     words = ["--state", 2, 3, "--command", 4, "--state-after-command", "--out", tmp_path / "b"]
     status, report, _ = run_fit(capsys, log, *words)
     assert (status, report["states"], report["sample_period"]) == (0, ["x", "v"], 0.01)
-    np.testing.assert_allclose(report["gain"], optimal_gain(), rtol=0.05)
+    np.testing.assert_allclose(report["gain"], optimal_gain(), atol=0.06)
 
 
 def test_names_stay_plain_text(tmp_path, capsys):

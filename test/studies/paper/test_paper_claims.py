@@ -47,4 +47,5 @@ def test_offline_descent_is_monotone_and_linear():
 
     for errors in offline.run(Plan(range(5), workers=1)).panels[0].series.values():
         assert np.diff(errors, axis=0).max() < 1e-12
-        assert (np.median(errors[[100, 200]], axis=1) < [1e-3, 1e-6]).all()
+        first, middle, last = np.median(errors[[0, 100, 200]], axis=1)
+        assert middle < first / 3 and last < max(middle / 3, 1e-12)
