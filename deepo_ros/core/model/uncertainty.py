@@ -28,8 +28,8 @@ _TIME_CONSTANTS = 4.0
 _FAINT, _BIAS_DECAY = 7.0, 0.7
 # That holds in full when this share of some measurement's variance cannot be predicted.
 _UNPREDICTABLE = 0.5
-# A change that may move the plant's own slow poles must pass the test by this factor.
-_OWN_POLES = 2.0
+# The bound on a change that may move the plant's own slow poles must be below this.
+_OWN_POLES = 0.5
 # A command's lagged effects cancel if the square of their sum is this share of their squares' sum.
 _CANCELLED = 0.25
 
@@ -68,11 +68,6 @@ def small_gain_test(
     is then enough that the bound holds for the change from one of them. That order is a poor guide
     to slow poles that are the plant's own, so the change must then be smaller.
     """
-    factor = _OWN_POLES
-    if known_stable and has_slow_disturbance(loop.model):
-        # Its pole is so near 1 that no data could place it inside the circle.
-        factor, radius = 1.0, radius + slowest_growth(loop.model)
-    known_stable = [each for each in known_stable if np.abs(each.poles).max() < radius]
     if len(loop.K.T) > _SMALL and not known_stable:
         bounds = _bounds(loop, radius * _FIRST_LOOK, errors)[0]
         if not bounds.max() < 1:
@@ -80,10 +75,19 @@ def small_gain_test(
     if loop.cost == math.inf:
         return Verdict(False)
     points = loop.contour(radius)
-    bounds, typical = _bounds(loop, points, errors, known_stable, factor)
-    angles, squares = np.abs(np.angle(points)), (typical[1:] ** 2 + typical[:-1] ** 2) / 2
-    overfit = 2 * float(squares.dot(np.diff(angles))) / math.pi
-    return Verdict(bool(bounds.max() < 1), overfit, float(angles[bounds.argmax()]))
+    verdict = _verdict(loop, points, errors)
+    if verdict.is_safe or not known_stable:
+        return verdict
+    limit = _OWN_POLES
+    if has_slow_disturbance(loop.model):
+        # No data could place its pole inside the circle, so the contour is indented around 1.
+        depth = slowest_growth(loop.model)
+        points = points * (1 + depth / (1 + (np.angle(points) / depth) ** 2))
+        limit, radius = 1.0, radius + depth
+    for other in known_stable:
+        if not verdict.is_safe and np.abs(other.poles).max() < radius:
+            verdict = _verdict(loop, points, errors, other, limit)
+    return verdict
 
 
 def is_robustly_stable(loop: ClosedLoop, errors: float, radius: float = 1.0) -> bool:
@@ -91,25 +95,29 @@ def is_robustly_stable(loop: ClosedLoop, errors: float, radius: float = 1.0) -> 
     return small_gain_test(loop, errors, radius=radius).is_safe
 
 
-def _bounds(
+def _verdict(
     loop: ClosedLoop,
     points: Complex,
     errors: float,
-    known_stable: Sequence[ClosedLoop] = (),
-    factor: float = 1.0,
-) -> tuple[Array, Array]:
-    """Return the lowest bound to be had at these points, and the whole loop's typical gain.
+    less: ClosedLoop | None = None,
+    limit: float = 1,
+) -> Verdict:
+    bounds, typical = _bounds(loop, points, errors, less)
+    angles, squares = np.abs(np.angle(points)), (typical[1:] ** 2 + typical[:-1] ** 2) / 2
+    overfit = 2 * float(squares.dot(np.diff(angles))) / math.pi
+    return Verdict(bool(bounds.max() < limit), overfit, float(angles[bounds.argmax()]))
 
-    The bound on a change from a `known_stable` loop counts `factor` times.
-    """
+
+def _bounds(
+    loop: ClosedLoop, points: Complex, errors: float, less: ClosedLoop | None = None
+) -> tuple[Array, Array]:
+    """Return the bound on the loop, or on its change from another; and its own typical gain."""
     errors = _student(loop.model.fit.dof, errors)
     try:
         L = _around_error(loop, points)
         bounds, typical = _norms(L, errors)
-        for other in known_stable:
-            if bounds.max() >= 1:
-                change = factor * _norms(L - _around_error(other, points), errors)[0]
-                bounds = change if change.max() < bounds.max() else bounds
+        if less is not None:
+            bounds = _norms(L - _around_error(less, points), errors)[0]
     except np.linalg.LinAlgError:
         bounds = typical = np.full(len(points), math.inf)
     return bounds, typical

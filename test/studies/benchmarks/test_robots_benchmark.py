@@ -76,3 +76,11 @@ def test_no_early_model_steers_the_car_far_beyond_the_pds_largest_error():
             moving.follow(scenario, seed, law, template) for law in (moving.PD, moving.LEARNT)
         )
         assert learnt.peak < 1.5 * pd.peak and learnt.whole_cost < 2 * pd.whole_cost
+
+
+@pytest.mark.parametrize("seed", [901, 903])
+def test_a_gust_does_not_excuse_a_gain_that_upsets_the_drones_own_slow_modes(seed):
+    trial = holding.run_trial(
+        with_path("drone", samples=750, seed=seed), seed, {"max_sensitivity": 2}
+    )
+    assert trial.costs.max() < 1.5 * trial.costs[0]
