@@ -16,7 +16,8 @@ from deepo_ros.core.settings.values import Array
 
 # A load is the mean command over about this many samples.
 _LOAD_SAMPLES = 50
-# A load that can no longer be measured gives way to the model's over about this many.
+# A load that can no longer be measured fades over about this many, as far as the model says that it
+# has gone. The model may add none, since it may be why the user's law has a part.
 _STALE_SAMPLES = 200
 
 
@@ -232,7 +233,8 @@ class Regulator:
             allowed = users + nominal.authority * (allowed - users)
             weight *= nominal.authority
             if not self._integrators:
-                self.load = self.load + (nominal.load - self.load) / _STALE_SAMPLES
+                kept = np.clip(nominal.load, np.minimum(self.load, 0), np.maximum(self.load, 0))
+                self.load = self.load + (kept - self.load) / _STALE_SAMPLES
         elif nominal:
             self.load = self.load + (asked - self.load) / _LOAD_SAMPLES
         return allowed, weight

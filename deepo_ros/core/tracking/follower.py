@@ -103,7 +103,7 @@ class Follower:
             return
         r, n = self._regulator, self._layout.n
         effect, had = self._copy.advance(self.share, r.withheld)
-        self.led = np.minimum(np.abs(had[-n:]), np.abs(self._copy.error))
+        self.led = self._authority * np.minimum(np.abs(had[-n:]), np.abs(self._copy.error))
         if not self._settings.learn_feedforward:
             self.trust(max(self.share - _MOST_CHANGE, 0.0))
         elif judge and self._authority == 1:

@@ -84,3 +84,9 @@ def test_a_gust_does_not_excuse_a_gain_that_upsets_the_drones_own_slow_modes(see
         with_path("drone", samples=750, seed=seed), seed, {"max_sensitivity": 2}
     )
     assert trial.costs.max() < 1.5 * trial.costs[0]
+
+
+def test_a_model_with_a_wrong_steady_command_does_not_load_the_users_law():
+    scenario = with_path("arm", samples=1200, seed=1002)
+    pd, learnt = (moving.follow(scenario, 1002, law, {}) for law in (moving.PD, moving.LEARNT))
+    assert learnt.peak < 2.5 * pd.peak
