@@ -26,7 +26,7 @@ ROS = [
 BAGS = ["rosbags>=0.11", "mcap>=1.1", "zstandard>=0.18", "lz4>=3.1.3"]
 TOOLS = ["matplotlib>=3.5.1", "tqdm>=4.57", *BAGS]
 PAPER = [*TOOLS, "cvxpy>=1.4.1"]
-TESTING = ["hypothesis>=6.36", "mujoco>=3.1.6", "pytest>=6.2.5", "pytest-xdist>=2.5"]
+TESTING = ["hypothesis>=6.36", "mujoco>=3.1.6", "pytest>=6.2.5", "pytest-xdist>=3.2"]
 
 
 def shared(*patterns: str) -> list[tuple[str, list[str]]]:
