@@ -101,5 +101,5 @@ def unless_diverged(function: Callable[..., Any], *arguments: Any) -> Any:
     try:
         with np.errstate(all="ignore"):
             return function(*arguments)
-    except (ValueError, ArithmeticError):
+    except (ValueError, ArithmeticError, np.linalg.LinAlgError):
         return None
