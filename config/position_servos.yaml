@@ -54,7 +54,9 @@
     # The joints' travel. A joint that starts outside it is sent to the nearer end.
     command_min: [-3.14, -3.14]  # rad
     command_max: [3.14, 3.14]
-    error_clamp: 0.2  # rad; no law acts on a larger error, so a joint that was held does not leap
+    # No law acts on a larger error, so a joint that was held does not leap. That also limits the
+    # speed of a servo that trails its target: raise it if the node warns in your usual work.
+    error_clamp: 0.08  # rad
     state_max: 0.5   # rad; beyond this error the servos just get the reference
     state_stop: 1.0  # rad; an error that stays beyond this stops the node
 
