@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from deepo_ros.core.algorithm.constrained import Anchor
+from deepo_ros.core.algorithm.regression import Regression
 from deepo_ros.core.model.arx import ArxModel
 from deepo_ros.core.model.closed_loop import Weights
 from deepo_ros.core.model.learnt_state import LearntState, learn_state
@@ -67,10 +68,11 @@ def choose_history(
     order = min(max(int(_LONGER * best) if longer else best, least), data.highest_order())
     if order == 0:
         return Identified(0, checked=_is_checked(data, best))
-    model = data.model(order)
+    layout, covariances = data.layout.with_history(order), data.regularised(order)
+    model = ArxModel(layout, Regression(covariances, layout.m, layout.n))
     if not model.fit.excited:
         return Identified(0)
-    state, K = learn_state(model, data.covariances(order), weights, limit)
+    state, K = learn_state(model, covariances, weights, limit)
     return Identified(order, model, _is_checked(data, best), True, state, K)
 
 

@@ -155,6 +155,18 @@ class NestedArx:
         leading[size:, outputs] = triangle(self._factor[size:, outputs])
         return self.data.like(triangle(leading))
 
+    def regularised(self, order: int) -> Covariances:
+        """Return those covariances with a prior: one sample's one-step error on each measurement.
+
+        Where regressors are collinear, the few rows with a filled-in sample would otherwise set
+        huge coefficients, and the next lost sample would kick the plant.
+        """
+        data = self.covariances(order)
+        error = self._floor / (_NOISE_FLOOR * math.sqrt(data.count))
+        errors = np.tile(error, order + 1)[:, None]
+        prior = errors * np.eye(len(errors), len(data.factor), int(self.centred))
+        return data.like(absorb(data.factor, prior))
+
     def state(self, waiting: list[Array]) -> dict[str, Any]:
         """Return what `restored` needs, with rows that are yet to be added."""
         blocks = [{**block.state(), "rows": count} for block, count in self.blocks]

@@ -89,7 +89,8 @@ class AutoProbing(Probing):
 
     def consider(self, finding: Finding, rows: int, usual: Array, may_search: bool) -> bool:
         super().consider(finding, rows, usual, may_search)
-        self._is_cramped, self._floor = False, 0 * self._floor
+        self._is_cramped, self._floor, s = False, 0 * self._floor, self._settings
+        least = _LEAST + _LEAST_PER_SIGNAL * (s.state_dim + s.input_dim)
         if finding.excitation:
             if finding.arrived:
                 self._ratio = _INFORMATIVE
@@ -98,6 +99,10 @@ class AutoProbing(Probing):
             tapers = finding.arrived and self._moving > _MOVING
             ratio = self._ratio * (min(finding.overfit / _TAPER, 1.0) ** 2 if tapers else 1.0)
             levels = self._allowed(finding.excitation, ratio, usual)
+            if finding.arrived and finding.overfit * min(rows / least, 1.0) < _DONE:
+                # At this level the data will be enough in time. More would only chase the noise
+                # that the probing itself causes, as when some commands are late.
+                levels = np.minimum(levels, self._working)
             self._target, self._floor = np.maximum(levels, self._working / 2), levels / 2
             self._most = np.maximum(self._most, levels)
         elif finding.responds:
@@ -105,8 +110,7 @@ class AutoProbing(Probing):
         else:
             # A plant that once responded may only be held, so it gets no more than it has borne.
             self._target = self._highest() if may_search else np.maximum(self._most, self._working)
-        s, is_final = self._settings, finding.arrived or finding.hold.is_limit
-        least = _LEAST + _LEAST_PER_SIGNAL * (s.state_dim + s.input_dim)
+        is_final = finding.arrived or finding.hold.is_limit
         share = min(_DONE / max(finding.overfit, 1e-9), 1.0 if is_final else 0.5, rows / least)
         self.progress = max(self.progress, 0.99 * share)
         return share == 1
@@ -147,7 +151,6 @@ class AutoProbing(Probing):
         room = _OF_ACCEPTED * np.maximum((s.Q.diagonal() + 1e-300) ** -0.5, usual)
         if s.state_max is not None:
             room = np.minimum(room, _OF_STATE_MAX * s.state_max)
-        self._room = room
         # The share of each error's room that each input takes, at a level of 1.
         taken = variances[: s.state_dim] / room[:, None] ** 2 + 1e-300
         costs = np.r_[s.Q.diagonal(), s.R.diagonal()].dot(variances) + 1e-300

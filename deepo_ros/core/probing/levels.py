@@ -23,8 +23,6 @@ class Probing:
     """
 
     progress, is_spent, _faded = math.nan, False, 1.0
-    # The most motion that it means to cause. A model that predicts more excuses no more.
-    _room: Array | float = math.inf
 
     def __init__(self, settings: Settings, noise: Noise) -> None:
         self._settings, self._noise = settings, noise
@@ -69,7 +67,7 @@ class Probing:
     def spread(self, excitation: Excitation) -> Array:
         """Return each error's standard deviation in a loop, with the probing that is to come."""
         caused = excitation.variances(self._noise.spectrum).dot(self._coming_level() ** 2)
-        return np.sqrt(excitation.own + np.minimum(caused[: len(excitation.own)], self._room**2))
+        return np.sqrt(excitation.own + caused[: len(excitation.own)])
 
     def way_to_more(self, inputs: list[str]) -> str:
         """Say how the user can get more probing; nothing if it is coming anyway."""
