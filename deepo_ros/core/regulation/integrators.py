@@ -3,6 +3,7 @@
 import numpy as np
 
 from deepo_ros.core.model.augmented_state import AugmentedState
+from deepo_ros.core.regulation.clip import between
 from deepo_ros.core.regulation.windup import StallDetector
 from deepo_ros.core.settings.values import Array
 
@@ -26,7 +27,7 @@ class Integrators:
         self._layout, self._integrated = layout, list(layout.integrators)
         self.sums, self._held = np.zeros(len(layout.integrators)), np.zeros(layout.m)
         self._to_add = np.zeros(len(self.sums))
-        self._steady, self._last = np.zeros(layout.m + layout.n), np.zeros(layout.m)
+        self._steady = np.zeros(layout.m + layout.n)
         self._stall = StallDetector(layout.m, len(self.sums))
         self._before_fallback: tuple[Array, Array, Array, Array] | None = None
         self._since_switch = 0
@@ -35,12 +36,12 @@ class Integrators:
         """Take a sample, [the last command, the error], and add the error before it."""
         self.sums = self.sums + self._to_add
         self._steady += (sample - self._steady) / _STEADY_SAMPLES
-        self._last, self._since_switch = sample[: self._layout.m], self._since_switch + 1
+        self._since_switch += 1
 
     def keep(self, before: "Integrators", K: Array, change: Array) -> None:
         """Go on from `before` a pause, if the command made no real `change` during it."""
         if np.linalg.norm(change) < _HOLD * np.linalg.norm(before.command(K)):
-            self.sums, self._held = before.sums, before._held
+            self.sums, self._held, self._steady = before.sums, before._held, before._steady
 
     def move_trim(self, change: Array) -> None:
         """The user's steady command has changed."""
@@ -64,7 +65,7 @@ class Integrators:
             # A load that is no longer there would otherwise keep the error for ever.
             steady = layout.spread(self._steady[layout.m :], np.zeros(layout.m))
             released = self._held + K[:, : layout.signals].dot(steady) / _RELEASE_SAMPLES
-            self._held = np.clip(released, np.minimum(self._held, 0), np.maximum(self._held, 0))
+            self._held = between(released, self._held, 0)
         return free * errors
 
     def add(self, errors: Array) -> None:
@@ -96,9 +97,9 @@ class Integrators:
         self._before_fallback = (old, old_load, self.sums, self._held) if fallback else None
         load = self._steady_command(old, old_load) + self._held
         if to_users:
-            # A law that has failed may be wrong about the load, but the commands show its bounds.
-            seen = self._steady[: self._layout.m], self._last
-            load = np.clip(load, np.minimum(*seen), np.maximum(*seen))
+            # A law that has failed may be wrong about the load. A PID that had been in control
+            # would hold the recent mean of the commands in its integrators.
+            load = self._steady[: self._layout.m]
         missing = load - self._steady_command(new, new_load)
         integral = new[:, self._layout.signals :]
         change = np.linalg.lstsq(integral, missing, rcond=1e-9)[0]

@@ -7,6 +7,7 @@ import numpy as np
 from deepo_ros.core.errors import SampleError
 from deepo_ros.core.gain import Gain
 from deepo_ros.core.model.augmented_state import AugmentedState
+from deepo_ros.core.regulation.clip import between
 from deepo_ros.core.regulation.handover import Feedback, Handover
 from deepo_ros.core.regulation.history import AFRESH, History, wrapped
 from deepo_ros.core.regulation.integrators import Integrators
@@ -57,6 +58,7 @@ class Regulator:
         feedforward: the user's, which is no part of the data or the histories.
         command, unprobed: the last command, and what it would have been with no probing.
         cut: what the limits added to that command.
+        weight: the law's part in it, which is below 1 in a hand-over or a large step.
         load: the recent mean of `asked`. The user's law goes on from it in a large step.
         asked, withheld: what a law about the nominal path asked for, beyond the user's steady
             command and feedforward; and how much of that it did not get.
@@ -65,6 +67,7 @@ class Regulator:
     # The samples lost just before the coming one; None if it comes on time.
     _missed: int | None
     unprobed: Array
+    weight = 1.0
 
     def __init__(self, layout: AugmentedState, settings: Settings) -> None:
         self._layout, self._settings = layout, settings
@@ -192,7 +195,7 @@ class Regulator:
         if gain is not self._gain and gain != self._gain or follows == (self._nominal is None):
             self._switch(gain, nominal, fallback, calm)
         self._nominal, asked = nominal, self._command(self._law, nominal)
-        allowed, weight = self._blended(asked, nominal)
+        allowed, self.weight = self._blended(asked, nominal)
         feedback = allowed + self.steady
         if has_feedforward := self.feedforward is not self._zero:
             feedback += self.feedforward
@@ -205,7 +208,7 @@ class Regulator:
             self.pause(self.steady)
             raise SampleError("the command for this state overflows: the loop has diverged")
         if self._integrators:
-            self._integrate(self._integrators, u, feedback - self.unprobed, weight)
+            self._integrate(self._integrators, u, feedback - self.unprobed)
         self.command = u
         self._input = u - self._carried_feedforward() if has_feedforward else u
         self.asked = self.withheld = self._zero
@@ -233,16 +236,16 @@ class Regulator:
             allowed = users + nominal.authority * (allowed - users)
             weight *= nominal.authority
             if not self._integrators:
-                kept = np.clip(nominal.load, np.minimum(self.load, 0), np.maximum(self.load, 0))
+                kept = between(nominal.load, self.load, 0)
                 self.load = self.load + (kept - self.load) / _STALE_SAMPLES
         elif nominal:
             self.load = self.load + (asked - self.load) / _LOAD_SAMPLES
         return allowed, weight
 
-    def _integrate(self, integrators: Integrators, u: Array, excess: Array, weight: float) -> None:
+    def _integrate(self, integrators: Integrators, u: Array, excess: Array) -> None:
         """Sum the errors. Where the user's law has a part in the command, so has its integral."""
         errors = integrators.limit(self._K, self.error, u, excess, self._settings.command_scale)
-        if weight < 1:
+        if (weight := self.weight) < 1:
             users, nominal = self._users_integral.dot(errors), self._nominal
             if nominal and nominal.authority < 1:
                 self.load = self.load + users
@@ -310,7 +313,7 @@ class Regulator:
     def _resumed(self, nominal: Nominal | None) -> tuple[Feedback, Array]:
         """Return the user's law, and its command with as much of the load as a pause has held."""
         load = nominal.load if nominal else self._zero
-        held = np.clip(self.plain.sample[: len(load)], np.minimum(load, 0), np.maximum(load, 0))
+        held = between(self.plain.sample[: len(load)], load, 0)
         return self._users, self._command(self._users, None) + held
 
     def _limited(self, u: Array) -> Array:

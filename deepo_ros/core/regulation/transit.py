@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from deepo_ros.core.regulation.clip import between
 from deepo_ros.core.settings.values import Array
 
 # Any law may lag a moving reference by this many samples.
@@ -16,7 +17,7 @@ _NEGLIGIBLE = 1e-3
 
 def step_in(change: Array, before: Array, other: Array) -> Array:
     """Return the part of a change that is a step, given two of the changes next to it."""
-    smooth = np.minimum(np.maximum(change, np.minimum(before, other)), np.maximum(before, other))
+    smooth = between(change, before, other)
     step = change - smooth
     return step * (np.abs(step) > np.abs(smooth))
 
@@ -60,7 +61,7 @@ class Transit:
             self.step = step
         if self.step is not None or self.pending is not None:
             pending = -step if self.pending is None else self.pending - step
-            left = np.minimum(np.maximum(error, np.minimum(pending, 0)), np.maximum(pending, 0))
+            left = between(error, pending, 0)
             faded = _FADING * pending * (step == 0)
             self.pending = np.where(np.abs(left) > np.abs(faded), left, faded)
         self._owed = (

@@ -26,10 +26,8 @@ _MEMORY = 400
 # It moves little until that difference, summed, is the cost of this many samples of noise.
 _PRIOR = 100.0
 _MOST_CHANGE = 0.02
-# An error that the copy means may cost this many times as much on the robot.
-_MEANT = 4.0
-# The robot has not followed a copy whose error costs this many times its own, or what Q accepts.
-_THROWN = 16.0
+# The copy has diverged if its error costs this many times the robot's, and what Q accepts.
+_DIVERGED = 16.0
 # The fractions of state_max and of half a command's range that the answer to a step may take.
 _ERROR_ROOM, _COMMAND_ROOM = 0.3, 0.8
 # A range counts as no wider than this multiple of the command that R accepts.
@@ -97,7 +95,10 @@ class Follower:
         return self._nominal(self._planner, rows, drawn)
 
     def settle(self, judge: bool) -> None:
-        """Move the copy on by a sample. If the nominal path was in use, `judge` the share too."""
+        """Move the copy on by a sample. If the nominal path was in use, `judge` the share too.
+
+        The copy's effect is known only for the learnt law alone, and not for a blend of two laws.
+        """
         target, self._target = self._target, None
         if target is None or self._copy is None:
             return
@@ -106,17 +107,16 @@ class Follower:
         self.led = self._authority * np.minimum(np.abs(had[-n:]), np.abs(self._copy.error))
         if not self._settings.learn_feedforward:
             self.trust(max(self.share - _MOST_CHANGE, 0.0))
-        elif judge and self._authority == 1:
+        elif judge and r.weight == 1:
             # The model's steady command is on trial too, so the command counts from its own mean.
             command = r.unprobed - r.feedforward - r.steady - r.load
             without = np.concatenate((command, r.error - target)) - had
-            self._fit_share(without, effect, self._copy.error)
+            self._fit_share(without, effect)
 
-    def _fit_share(self, without: Array, effect: Array, meant: Array) -> None:
+    def _fit_share(self, without: Array, effect: Array) -> None:
         """Make a recursive least-squares step on the measured cost.
 
         [command, error] is what it would be `without` the copy, plus the share times its `effect`.
-        The copy's own error is `meant`.
         """
         weighted, noise = self._weight.dot(effect), self._law.loop.cost if self._law.loop else 0.0
         slope, size = float(weighted.dot(without)), float(weighted.dot(effect))
@@ -124,10 +124,8 @@ class Follower:
             self._evidence += size - self._evidence * size / (size + noise) / _MEMORY
             self._best -= (slope + self._best * size) / (self._evidence + _PRIOR * noise)
             change = min(max(self._best, 0.0), 1.0) - self.share
-            # A move that begins early costs before it saves, so it is not judged half done. But an
-            # added error that is neither acceptable nor the copy's own is no such move.
-            is_meant = self._cost(effect[self._layout.m :]) < 1 + _MEANT * self._cost(meant)
-            least = 0.0 if is_meant and size >= _MOST_CHANGE * self._evidence else -_MOST_CHANGE
+            # A move that begins early costs before it saves, so it is not judged half done.
+            least = 0.0 if size >= _MOST_CHANGE * self._evidence else -_MOST_CHANGE
             self.share += min(max(change, least), _MOST_CHANGE)
 
     def _nominal(self, planner: Planner, rows: Array, drawn: Array | None) -> Nominal:
@@ -159,9 +157,9 @@ class Follower:
             self._copy.adopt(tracker, loop)
         users = place[n:] + command
         extra, lead = self._copy.command(plan, users)
-        # The copy has no margin, so what a hand-over or a limit withholds can throw it.
-        ahead, own = self.share * self._copy.error, regulator.error - error
-        if not is_usable(extra) or self._cost(ahead) > _THROWN * (1 + self._cost(own)):
+        # The envelope excuses the copy's error, and under a blend of two laws it may be unstable.
+        ahead, own, Q = self.share * self._copy.error, regulator.error - error, self._settings.Q
+        if not is_usable(extra) or ahead @ Q @ ahead > _DIVERGED * (1 + own @ Q @ own):
             self._drop_copy()
             return plain
         steady = tracker.steady[:, :n].dot(plan[0]) + tracker.steady[:, n]
@@ -180,9 +178,6 @@ class Follower:
             transit.inherit(error)
         fitting = 1.0 if transit.pending is None else float(self._response.fitting(transit.pending))
         return min(fitting, 1 / max(asked, 1.0)) ** 2
-
-    def _cost(self, error: Array) -> float:
-        return float(error.dot(self._settings.Q).dot(error))
 
     def _adopt(self, law: Law) -> None:
         self._law, self._response = law, _response(law.tracker, self._settings)
