@@ -39,12 +39,12 @@ class ClosedLoop:
     @cached_property
     def F(self) -> Array:
         """The closed loop: z+ = Fz + noise."""
-        return self._system()[0] + self.B.dot(self.K)
+        return self._system[0] + self.B.dot(self.K)
 
     @cached_property
     def B(self) -> Array:
         """What a command that is added to Kz does to z+."""
-        return self._system()[1]
+        return self._system[1]
 
     @cached_property
     def P(self) -> Array | None:
@@ -124,6 +124,7 @@ class ClosedLoop:
         around = np.linspace(angles[max(peak - 1, 0)], angles[min(peak + 1, len(angles) - 1)], 7)
         return float(max(values[peak], self.sensitivity(np.exp(1j * around[1:-1])).max()))
 
+    @cached_property
     def _system(self) -> tuple[Array, Array]:
         return self.model.system(None if self.layout is self.model.layout else self.layout)
 

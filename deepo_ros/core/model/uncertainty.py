@@ -69,9 +69,9 @@ def small_gain_test(
     to slow poles that are the plant's own, so the change must then be smaller.
     """
     if len(loop.K.T) > _SMALL and not known_stable:
-        bounds = _bounds(loop, radius * _FIRST_LOOK, errors)[0]
-        if not bounds.max() < 1:
-            return Verdict(False, frequency=float(np.angle(_FIRST_LOOK[bounds.argmax()])))
+        first_look = _verdict(loop, radius * _FIRST_LOOK, errors)
+        if not first_look.is_safe:
+            return Verdict(False, frequency=first_look.frequency)
     if loop.cost == math.inf:
         return Verdict(False)
     points = loop.contour(radius)
@@ -84,10 +84,8 @@ def small_gain_test(
         depth = slowest_growth(loop.model)
         points = points * (1 + depth / (1 + (np.angle(points) / depth) ** 2))
         limit, radius = 1.0, radius + depth
-    for other in known_stable:
-        if not verdict.is_safe and np.abs(other.poles).max() < radius:
-            verdict = _verdict(loop, points, errors, other, limit)
-    return verdict
+    others = [other for other in known_stable if np.abs(other.poles).max() < radius]
+    return _verdict(loop, points, errors, others, limit) if others else verdict
 
 
 def is_robustly_stable(loop: ClosedLoop, errors: float, radius: float = 1.0) -> bool:
@@ -99,28 +97,27 @@ def _verdict(
     loop: ClosedLoop,
     points: Complex,
     errors: float,
-    less: ClosedLoop | None = None,
+    others: Sequence[ClosedLoop] = (),
     limit: float = 1,
 ) -> Verdict:
-    bounds, typical = _bounds(loop, points, errors, less)
+    bounds, typical = _bounds(loop, points, errors, others)
     angles, squares = np.abs(np.angle(points)), (typical[1:] ** 2 + typical[:-1] ** 2) / 2
     overfit = 2 * float(squares.dot(np.diff(angles))) / math.pi
     return Verdict(bool(bounds.max() < limit), overfit, float(angles[bounds.argmax()]))
 
 
 def _bounds(
-    loop: ClosedLoop, points: Complex, errors: float, less: ClosedLoop | None = None
+    loop: ClosedLoop, points: Complex, errors: float, others: Sequence[ClosedLoop] = ()
 ) -> tuple[Array, Array]:
-    """Return the bound on the loop, or on its change from another; and its own typical gain."""
+    """Return the bound on the loop, or on its least change from `others`; and its typical gain."""
     errors = _student(loop.model.fit.dof, errors)
     try:
         L = _around_error(loop, points)
         bounds, typical = _norms(L, errors)
-        if less is not None:
-            bounds = _norms(L - _around_error(less, points), errors)[0]
+        changes = [_norms(L - _around_error(other, points), errors)[0] for other in others]
     except np.linalg.LinAlgError:
-        bounds = typical = np.full(len(points), math.inf)
-    return bounds, typical
+        return np.full(len(points), math.inf), np.full(len(points), math.inf)
+    return min(changes, key=np.max, default=bounds), typical
 
 
 def _around_error(loop: ClosedLoop, points: Complex) -> Array:

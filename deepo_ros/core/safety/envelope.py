@@ -96,7 +96,7 @@ class Envelope:
         room = transit.widening(self._accepted) - 1
         surprised = surprised and (transit.pending is None or room < 1)
         bound = self._narrow if surprised else self._wide
-        self._inherited *= _SHRINKING
+        self._inherited *= _SHRINKING if self._inherited > 1e-9 else 0.0
         if room or self._inherited:
             bound = bound + (room + self._inherited) * self._accepted
         if sample.led is not None:
