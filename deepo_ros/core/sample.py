@@ -12,7 +12,7 @@ class Sample(NamedTuple):
     Attributes:
         error: the true one, which no clamp has cut.
         deviation: the same from the law's own plan of the reference.
-        led: what the learnt feedforward has added to it, as in starting on a step early; or None.
+        led: the part of that which was planned, or is due to the user's law in a blend; or None.
         transit: how much of it the reference's motion explains.
         cut: what the limits added to the command.
         is_beyond: the error is beyond state_max.

@@ -41,6 +41,7 @@ def factors() -> dict[str, float]:
         "SHARE_PRIOR": follower._PRIOR,
         "SHARE_CHANGE": follower._MOST_CHANGE,
         "DIVERGED": follower._DIVERGED,
+        "RECOVERY": follower._RECOVERY,
         "LOAD_SAMPLES": regulator._LOAD_SAMPLES,
         "STALE_SAMPLES": regulator._STALE_SAMPLES,
         "STEADY_SAMPLES": integrators._STEADY_SAMPLES,

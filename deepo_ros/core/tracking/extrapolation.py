@@ -19,7 +19,7 @@ _LONGEST_INTERVAL = 25
 _STEP, _STEP_SAMPLES = 8.0, 12.0
 # A slow stream may mean the path through its updates, or the values that it holds between them. The
 # prediction leans towards those by this fraction of the interval.
-_BEHIND = 0.1
+_BEHIND = 0.15
 # A parabola is followed for this many samples, and then held.
 _REACH = 60
 # A filter is scored by its error this many samples ahead, over about this many updates. Its weight

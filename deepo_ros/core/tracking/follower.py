@@ -30,6 +30,9 @@ _MOST_CHANGE = 0.02
 _DIVERGED = 16.0
 # The fractions of state_max and of half a command's range that the answer to a step may take.
 _ERROR_ROOM, _COMMAND_ROOM = 0.3, 0.8
+# The learnt law regains this much authority in a sample at most. Otherwise it would speed up hard
+# on each small move of a joystick, and leave the braking to the user's softer law.
+_RECOVERY = 0.01
 # A range counts as no wider than this multiple of the command that R accepts.
 _OF_ACCEPTED = 3.0
 # This fraction of what Q and R accept is too small to notice.
@@ -41,8 +44,9 @@ _MOST_COASTED = 10
 class Follower:
     """Gives the nominal path at each sample. Inside, all is measured from the data's origin.
 
-    `led` is the size of the error that the feedforward has added on purpose, as in starting on a
-    step early. It is None if there is no feedforward.
+    `led` is the size of the error that is no fault of the learnt law: what the feedforward has
+    added on purpose, as in starting on a step early, and the part of the user's law in a blend. It
+    is None if there is no feedforward.
     """
 
     led: Array | None = None
@@ -104,13 +108,14 @@ class Follower:
             return
         r, n = self._regulator, self._layout.n
         effect, had = self._copy.advance(self.share, r.withheld)
-        self.led = self._authority * np.minimum(np.abs(had[-n:]), np.abs(self._copy.error))
+        led, error = np.minimum(np.abs(had[-n:]), np.abs(self._copy.error)), r.error - target
+        self.led = self._authority * led + (1 - self._authority) * np.abs(error)
         if not self._settings.learn_feedforward:
             self.trust(max(self.share - _MOST_CHANGE, 0.0))
         elif judge and r.weight == 1:
             # The model's steady command is on trial too, so the command counts from its own mean.
             command = r.unprobed - r.feedforward - r.steady - r.load
-            without = np.concatenate((command, r.error - target)) - had
+            without = np.concatenate((command, error)) - had
             self._fit_share(without, effect)
 
     def _fit_share(self, without: Array, effect: Array) -> None:
@@ -177,7 +182,7 @@ class Follower:
             # A move that is too fast for the commands is taken as a step is.
             transit.inherit(error)
         fitting = 1.0 if transit.pending is None else float(self._response.fitting(transit.pending))
-        return min(fitting, 1 / max(asked, 1.0)) ** 2
+        return min(min(fitting, 1 / max(asked, 1.0)) ** 2, self._authority + _RECOVERY)
 
     def _adopt(self, law: Law) -> None:
         self._law, self._response = law, _response(law.tracker, self._settings)

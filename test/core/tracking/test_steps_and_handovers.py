@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from small_robots import AUTO, Joint, Robot, at_rest, converged, follow, path, unlearnt
 
 LIMITS = {name: AUTO[name] for name in ("command_min", "command_max")}
@@ -45,6 +46,19 @@ def test_a_step_rises_sooner_than_under_the_users_law():
     runs = (follow(*pair, 100, lambda clock: at_rest(clock) + [0.3, 0]) for pair in both())
     learnt, users = (np.argmax(run.errors > -0.03) for run in runs)
     assert 0 < learnt < users
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_what_the_users_law_makes_of_a_violent_joystick_is_no_fault_of_the_learnt_one(seed):
+    stick = np.random.default_rng(seed).uniform(-2, 2, 20).repeat(40)
+    angles = np.round(128 * lfilter([0.15], [1, -0.85], stick))[::2].repeat(2) / 128
+
+    def reference(clock):
+        return np.outer(angles[clock], [1, 0])
+
+    learnt, users = both(initial_gain=(-4, -0.1), Q=(1e4, 1))
+    learnt[0].configure(state_max=np.inf)
+    assert cost(*learnt, 800, reference) < 1.05 * cost(*users, 800, reference)
 
 
 def test_a_jam_on_a_path_is_still_beyond_state_max():
