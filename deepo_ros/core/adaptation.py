@@ -279,10 +279,12 @@ class Adaptation:
             supervisor.adopt(self.law._replace(gain=estimator.proposal().gain))
 
     def _conclude(self, finding: Finding) -> None:
-        supervisor, is_enough = self._supervisor, False
-        if supervisor.mode is not Mode.SURPRISED:
-            rows, may_search = supervisor.data.estimator.rows, supervisor.retained is None
-            is_enough = self._probing.consider(finding, rows, self._envelope.usual, may_search)
+        supervisor, seen = self._supervisor, finding
+        if supervisor.mode is Mode.SURPRISED:
+            # A model that does not predict is no guide to the probing, which then holds its level.
+            seen = Finding(finding.law, responds=True)
+        rows, may_search = supervisor.data.estimator.rows, supervisor.retained is None
+        is_enough = self._probing.consider(seen, rows, self._envelope.usual, may_search)
         supervisor.conclude(finding, is_enough)
         self._watched = None
 
