@@ -164,9 +164,8 @@ class _Review:
         arrived = loop.cost < (1 + _NEAR) * target.cost < math.inf
         is_held_back = is_sound and r.may_promote and not arrived
         # Until the commands show an effect, the model's response to them is only its error.
-        excitation = (
-            assess_excitation(loop) if responds and (growth == 1 or chosen is not current) else None
-        )
+        is_known = responds and (growth == 1 or chosen is not current)
+        excitation = assess_excitation(loop, arrived) if is_known else None
         return replace(
             finding,
             law=self._law(chosen, excitation) if is_sound else Law(chosen.gain),

@@ -3,6 +3,7 @@ import pytest
 from arx_truth import WEIGHTS, fitted, nested, optimal, radius, rows
 
 from deepo_ros.core.model.closed_loop import ClosedLoop
+from deepo_ros.core.model.excitation import assess_excitation
 from deepo_ros.core.model.uncertainty import (
     has_slow_disturbance,
     is_robustly_stable,
@@ -117,3 +118,6 @@ def test_a_lasting_disturbance_is_told_from_a_slow_plant(lasting, delay, sensor,
         y[t + 1] = 0.995 * y[t] + u[t - delay] + load
     model = nested(y + sensor * rng.normal(size=y.shape), u, 4).model(4)
     assert has_slow_disturbance(model) is is_found
+    loop = ClosedLoop(model, -0.01 * np.eye(2), WEIGHTS._replace(integral=np.zeros(2)))
+    held_back, final = (assess_excitation(loop, each).power.sum() for each in (False, True))
+    assert bool(held_back < final) is is_found
