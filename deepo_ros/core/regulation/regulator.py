@@ -60,8 +60,8 @@ class Regulator:
         cut: what the limits added to that command.
         weight: the law's part in it, which is below 1 in a hand-over or a large step.
         load: the recent mean of `asked`. The user's law goes on from it in a large step.
-        asked, withheld: what a law about the nominal path asked for, beyond the user's steady
-            command and feedforward; and how much of that it did not get.
+        asked, withheld: what the law asked for about the nominal path, beyond the user's steady
+            command and feedforward; and how much of its own command that path did not get.
     """
 
     # The samples lost just before the coming one; None if it comes on time.
@@ -195,7 +195,7 @@ class Regulator:
         if gain is not self._gain and gain != self._gain or follows == (self._nominal is None):
             self._switch(gain, nominal, fallback, calm)
         self._nominal, asked = nominal, self._command(self._law, nominal)
-        allowed, self.weight = self._blended(asked, nominal)
+        allowed, on_path = self._blended(asked, nominal)
         feedback = allowed + self.steady
         if has_feedforward := self.feedforward is not self._zero:
             feedback += self.feedforward
@@ -213,7 +213,7 @@ class Regulator:
         self._input = u - self._carried_feedforward() if has_feedforward else u
         self.asked = self.withheld = self._zero
         if nominal:
-            self.asked, self.withheld = asked, asked + self.steady + self._carried - self.unprobed
+            self.asked, self.withheld = asked, on_path + self.steady + self._carried - self.unprobed
         return u.copy()
 
     def from_origin(self, states: Array, commands: Array) -> tuple[Array, Array]:
@@ -224,23 +224,28 @@ class Regulator:
             errors[:, self._angles] = np.unwrap(wrapped(errors[:, self._angles]), axis=0)
         return errors, commands
 
-    def _blended(self, asked: Array, nominal: Nominal | None) -> tuple[Array, float]:
-        """Return the command that a step or a hand-over allows, and the law's weight in it."""
-        allowed, weight = asked, 1.0
+    def _blended(self, asked: Array, nominal: Nominal | None) -> tuple[Array, Array]:
+        """Return the command that a step or a hand-over allows, and the one that the path asks for.
+
+        A fade between two laws that both follow the path withholds nothing from it. The model copy
+        would otherwise run under the difference of their gains, which may be unstable.
+        """
+        allowed, on_path, self.weight = asked, asked, 1.0
         if handover := self._handover:
-            outgoing, weight = self._command(handover.outgoing, nominal), handover.weight
-            allowed = outgoing + weight * (asked - outgoing)
+            outgoing, self.weight = self._command(handover.outgoing, nominal), handover.weight
+            allowed = outgoing + self.weight * (asked - outgoing)
+            on_path = asked + handover.outgoing.follows * (allowed - asked)
             self._handover = handover if handover.advance() else None
         if nominal and nominal.authority < 1:
             users = self._users.plain.dot(self.plain.z) + self.load
             allowed = users + nominal.authority * (allowed - users)
-            weight *= nominal.authority
+            self.weight *= nominal.authority
             if not self._integrators:
                 kept = between(nominal.load, self.load, 0)
                 self.load = self.load + (kept - self.load) / _STALE_SAMPLES
         elif nominal:
             self.load = self.load + (asked - self.load) / _LOAD_SAMPLES
-        return allowed, weight
+        return allowed, on_path
 
     def _integrate(self, integrators: Integrators, u: Array, excess: Array) -> None:
         """Sum the errors. Where the user's law has a part in the command, so has its integral."""

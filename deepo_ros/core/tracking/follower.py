@@ -101,7 +101,7 @@ class Follower:
     def settle(self, judge: bool) -> None:
         """Move the copy on by a sample. If the nominal path was in use, `judge` the share too.
 
-        The copy's effect is known only for the learnt law alone, and not for a blend of two laws.
+        The copy's effect is known only for the learnt law alone, and not in a blend or at a limit.
         """
         target, self._target = self._target, None
         if target is None or self._copy is None:
@@ -112,7 +112,7 @@ class Follower:
         self.led = self._authority * led + (1 - self._authority) * np.abs(error)
         if not self._settings.learn_feedforward:
             self.trust(max(self.share - _MOST_CHANGE, 0.0))
-        elif judge and r.weight == 1:
+        elif judge and r.weight == 1 and not r.cut.any():
             # The model's steady command is on trial too, so the command counts from its own mean.
             command = r.unprobed - r.feedforward - r.steady - r.load
             without = np.concatenate((command, error)) - had

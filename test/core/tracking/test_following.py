@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from small_robots import Joint, Servo, at_rest, follow, frozen, learnt, path, unlearnt
 
+from deepo_ros.core.gain import Gain
+
 
 class Heavy(Joint):
     weight = 3.0
@@ -309,3 +311,14 @@ def test_a_model_copy_that_is_thrown_does_not_take_the_robot_with_it():
     controller._follower.trust(0.5)
     controller._follower._copy._next[0] += 50.0
     assert follow(controller, joint, 300, at_rest).worst < 0.02
+
+
+def test_a_fade_between_two_learnt_gains_leaves_the_model_copy_alone():
+    controller, joint = frozen(Joint, at_rest)
+    follow(controller, joint, 300, at_rest)
+    supervisor, copy = controller._adaptation._supervisor, controller._follower._copy
+    law, before = supervisor.law, copy.error.copy()
+    supervisor.adopt(law._replace(gain=Gain(0.8 * law.gain.K, law.gain.layout)), is_calm=True)
+    follow(controller, joint, 5, at_rest)
+    assert 0 < controller._regulator.weight < 1
+    assert copy.error == pytest.approx(before, abs=1e-9)
