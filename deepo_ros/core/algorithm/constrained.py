@@ -69,15 +69,21 @@ class Point(NamedTuple):
     Sigma: Array
 
 
-def objective(problem: Problem, penalty: Penalty, mu: float, K: Array) -> Point | None:
-    """Evaluate log J + mu p; None if K is unstable."""
+def objective(
+    problem: Problem, penalty: Penalty, mu: float, K: Array, most: float = math.inf
+) -> Point | None:
+    """Evaluate log J + mu p; None if K is unstable, or the value is above `most`."""
     A, B, Q, R, W = problem
     policy = evaluate(A, B, Q, R, K)
     if policy is None or not 0 < (J := float(np.vdot(policy.P, W))) < math.inf:
         return None
-    Sigma, (excess, slope) = state_covariance(policy.powers, W) / J, penalty(K)
-    gradient = 2 * policy.E.dot(Sigma) + mu * slope
-    return Point(K, math.log(J) + mu * excess, gradient, policy.E, policy.H, Sigma)
+    if math.log(J) > most:
+        return None
+    excess, slope = penalty(K)
+    if not (value := math.log(J) + mu * excess) <= most:
+        return None
+    Sigma = state_covariance(policy.powers, W) / J
+    return Point(K, value, 2 * policy.E.dot(Sigma) + mu * slope, policy.E, policy.H, Sigma)
 
 
 def descend(problem: Problem, penalty: Penalty, K: Array, rounds: Sequence[float]) -> Anchor | None:
@@ -100,8 +106,8 @@ def _round(problem: Problem, penalty: Penalty, mu: float, point: Point) -> Point
         D = _direction(point.gradient, pairs, left, right)
         slope = float(np.vdot(D, point.gradient))
         for alpha in 0.5 ** np.arange(_MOST_HALVINGS):
-            new = objective(problem, penalty, mu, point.K - alpha * D)
-            if new and new.value <= point.value - 1e-4 * alpha * slope:
+            most = point.value - 1e-4 * alpha * slope
+            if new := objective(problem, penalty, mu, point.K - alpha * D, most):
                 break
         else:
             break

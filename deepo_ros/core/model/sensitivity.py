@@ -71,10 +71,13 @@ class SensitivityPenalty:
         K, identity = self._root.dot(K + self._offset), np.eye(len(K))
         inverse = np.linalg.inv(identity - K @ self._X)
         S = inverse @ (identity - K @ self._U)
-        squares, right = np.linalg.eigh(_adjoint(S) @ S)
-        high = squares[:, -1] > least**2
-        S, sigma = S[high], np.sqrt(np.maximum(squares[high], 0.0))
-        return inverse[high], S, self._X[high] @ S - self._U[high], sigma, right[high]
+        # The Frobenius norm bounds every singular value, and spares most frequencies the rest.
+        near = np.flatnonzero(np.square(S.view(float)).sum(axis=(1, 2)) > least**2)
+        squares, right = np.linalg.eigh(_adjoint(S[near]) @ S[near])
+        is_high = squares[:, -1] > least**2
+        high, sigma = near[is_high], np.sqrt(np.maximum(squares[is_high], 0.0))
+        S = S[high]
+        return inverse[high], S, self._X[high] @ S - self._U[high], sigma, right[is_high]
 
 
 def _adjoint(matrices: Complex) -> Complex:
