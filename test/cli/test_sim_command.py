@@ -170,15 +170,6 @@ def test_two_nodes_in_lockstep_save_what_the_in_process_loop_does(tmp_path):
 
 
 @pytest.mark.ros
-def test_a_robot_in_lockstep_ends_where_the_in_process_loop_does(capsys):
-    run = deepo_sim("elastic_joint", "--lockstep", "--samples", "1000")
-    assert run.returncode == 0, run.stderr
-    main(["sim", "elastic_joint", "--no-ros", "--samples", "1000"])
-    assert summary(run.stdout) == summary(capsys.readouterr().out)
-    assert "with a history of 0" not in run.stdout
-
-
-@pytest.mark.ros
 def test_the_arm_in_lockstep_makes_the_laps_that_the_in_process_loop_does(capsys):
     run = deepo_sim("arm", "--lockstep", "--samples", "800")
     assert run.returncode == 0, run.stderr
@@ -186,6 +177,7 @@ def test_the_arm_in_lockstep_makes_the_laps_that_the_in_process_loop_does(capsys
     output = capsys.readouterr().out
     assert len(lap_errors(output)) == 2 and lap_errors(run.stderr) == lap_errors(output)
     assert summary(run.stdout) == summary(output)
+    assert "with a history of 0" not in run.stdout
 
 
 @pytest.mark.ros

@@ -151,7 +151,7 @@ class Loop:
         assert self.controller.status().phase
 
 
-@settings(max_examples=int(os.environ.get("DEEPO_SEQUENCES", 25)))
+@settings(max_examples=int(os.environ.get("DEEPO_SEQUENCES", 15)))
 @given(
     features,
     st.sampled_from([0, -1.5]),

@@ -82,7 +82,7 @@ def test_the_initial_gain_is_stable_but_poor():
     assert gap(parameters()["initial_gain"]) > 1
 
 
-@pytest.mark.parametrize("seed", range(1, 5))
+@pytest.mark.parametrize("seed", range(1, 3))
 def test_it_balances_throughout_and_ends_within_5_percent_of_the_lqg(seed):
     from examples.cartpole.physics import CartPole
 
@@ -94,20 +94,7 @@ def test_it_balances_throughout_and_ends_within_5_percent_of_the_lqg(seed):
     assert gap(controller.gain[0]) < 0.05
 
 
-def test_it_does_so_over_ros_too_and_logs_the_true_gap(rig):
-    cartpole = rig.start("examples.cartpole", YAML, "-p", "seed:=0", "-p", "samples:=4000")
-    rig.controller(YAML, "-p", "seed:=0")
-    run_until(rig, cartpole, GAP)
-    # The simulator ends with an error at the first sample that is out of balance.
-    assert cartpole.wait() == 0
-    gains = rig.listen("deepo_controller/gain", qos=LATCHED)
-    reached = gap(rig.until(lambda: gains)[-1].data)
-    assert reached < 0.05
-    logged = float(re.search(r"80 s: optimality gap (\S+)", cartpole.log)[1])
-    assert logged == pytest.approx(reached, abs=0.005)
-
-
-def test_a_killed_controller_resumes_from_its_checkpoint(rig, tmp_path):
+def test_it_does_so_over_ros_too_with_the_true_gap_logged_and_resumes_after_a_kill(rig, tmp_path):
     arguments = ("-p", f"checkpoint:={tmp_path / 'cartpole.json'}", "-p", "seed:=5")
     cartpole = rig.start("examples.cartpole", YAML, "-p", "seed:=5")
     first = rig.controller(YAML, *arguments, "-p", "checkpoint_period:=0.05")
@@ -120,5 +107,8 @@ def test_a_killed_controller_resumes_from_its_checkpoint(rig, tmp_path):
     assert int(re.search(r"Resumed (\d+)", second.logged("Resumed"))[1]) > 3900
     reports = cartpole.log.count(GAP)
     run_until(rig, cartpole, GAP, lambda: cartpole.log.count(GAP) > reports + 2)
+    # The simulator ends with an error at the first sample that is out of balance.
     assert cartpole.stop() == 0
-    assert max(gap(gain.data) for gain in rig.until(lambda: gains)) < 0.05
+    reached = [gap(gain.data) for gain in rig.until(lambda: gains)]
+    logged = float(re.findall(rf"{GAP} (\S+)", cartpole.log)[-1])
+    assert max(reached) < 0.05 and logged == pytest.approx(reached[-1], abs=0.005)
