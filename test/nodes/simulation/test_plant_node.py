@@ -2,6 +2,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from lifecycle_msgs.srv import GetState
 from rcl_interfaces.srv import ListParameters
 from ros_support import LATCHED, Link, array
 from std_msgs.msg import Float64, Float64MultiArray
@@ -169,3 +170,20 @@ def test_a_bad_parameter_ends_it_with_one_line(rig):
     assert plant.wait() == 1
     assert "linear_plant: B: expected a 1 x 1 matrix" in plant.log
     assert "Traceback" not in plant.log
+
+
+def test_in_lockstep_a_state_is_sent_again_though_the_controller_never_says_that_it_is_active(rig):
+    asked = []
+
+    def answer(_, reply):
+        asked.append(reply)
+        return reply
+
+    states = rig.listen("state")
+    rig.node.create_service(GetState, f"{CONTROLLER}/get_state", answer)
+    rig.node.create_publisher(Float64MultiArray, "command", 10)
+    rig.start(PLANT, INTEGRATOR | {"lockstep": True})
+    rig.until(lambda: asked, "a question to the controller")
+    heard = len(states)
+    rig.until(lambda: len(states) > heard, "the state again")
+    assert without_repeats(states) == [[5.0]]
