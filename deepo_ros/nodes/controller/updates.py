@@ -21,6 +21,8 @@ class UpdateMeter:
         self._messages: deque[int] = deque(maxlen=KEPT_INTERVALS)
         self._holds: deque[int] = deque(maxlen=KEPT_INTERVALS)
         self._new_messages = self._held_for = 0
+        # The part of that hold in which there was no probing.
+        self._unprobed = 0
         self._changed = False
 
     def count_message(self, changed: bool) -> None:
@@ -34,11 +36,13 @@ class UpdateMeter:
         self._held_for += 1
         if self._changed:
             self._holds.append(self._held_for)
-            self._held_for = 0
+            self._held_for = self._unprobed = 0
         self._new_messages, self._changed = 0, False
 
     def complaint(self, period: float, probing: bool) -> str:
         """Finish a sentence about a slow source; or return nothing. `period` is in seconds."""
+        if not probing:
+            self._unprobed = self._held_for
         if not period or len(self._messages) < FEWEST_FOR_COMPLAINT:
             return ""
         loop = f"but the loop runs at {1 / period:.3g} Hz"
@@ -47,9 +51,9 @@ class UpdateMeter:
             return f"comes at about {share / period:.3g} Hz, {loop}. {_REMEDY}"
         if hold := self._regular_hold():
             return f"has new values at only about {1 / (hold * period):.3g} Hz, {loop}. {_REMEDY}"
-        if probing and self._held_for > _STUCK_AFTER:
+        if (probed := self._held_for - self._unprobed) > _STUCK_AFTER:
             return (
-                f"has had the same values for {self._held_for * period:.3g} s of probing: the "
+                f"has had the same values for {probed * period:.3g} s of probing: the "
                 "sensor is frozen, or the commands do not move it"
             )
         return ""

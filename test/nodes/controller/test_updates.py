@@ -41,3 +41,16 @@ def test_a_quantised_sensor_is_fine(motion):
 def test_values_that_never_change_are_suspect_only_under_probing():
     assert complaint([[1.0]] * 500) is None
     assert "frozen, or the commands do not move it" in complaint([[1.0]] * 500, probing=True)
+
+
+def test_values_that_stood_still_before_the_probing_began_are_no_frozen_sensor():
+    meter = UpdateMeter()
+
+    def hold(samples, probing):
+        for _ in range(samples):
+            meter.count_message(changed=False)
+            meter.count_answer()
+        return meter.complaint(0.01, probing)
+
+    assert hold(600, probing=False) == hold(100, probing=True) == ""
+    assert "for 3 s of probing" in hold(200, probing=True)
