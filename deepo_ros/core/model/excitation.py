@@ -10,7 +10,7 @@ from deepo_ros.core.model.closed_loop import ClosedLoop
 from deepo_ros.core.model.uncertainty import has_slow_disturbance, slowest_growth
 from deepo_ros.core.settings.values import Array
 
-# The discount, in a sample, that hides a slow disturbance's pole from the probing's response.
+# Under a slow disturbance, the response to probing is discounted by this fraction at each sample.
 _PAST_DISTURBANCE = 0.02
 
 

@@ -95,11 +95,12 @@ class Integrators:
         if self._before_fallback and self._since_switch < _BRIEF:
             old, old_load, self.sums, self._held = self._before_fallback
         self._before_fallback = (old, old_load, self.sums, self._held) if fallback else None
-        load = self._steady_command(old, old_load) + self._held
         if to_users:
             # A law that has failed may be wrong about the load. A PID that had been in control
             # would hold the recent mean of the commands in its integrators.
             load = self._steady[: self._layout.m]
+        else:
+            load = self._steady_command(old, old_load) + self._held
         missing = load - self._steady_command(new, new_load)
         integral = new[:, self._layout.signals :]
         change = np.linalg.lstsq(integral, missing, rcond=1e-9)[0]

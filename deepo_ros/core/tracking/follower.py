@@ -26,7 +26,8 @@ _MEMORY = 400
 # It moves little until that difference, summed, is the cost of this many samples of noise.
 _PRIOR = 100.0
 _MOST_CHANGE = 0.02
-# The copy has diverged if its error costs this many times the robot's, and what Q accepts.
+# The copy has diverged if its error costs this many times as much as the robot's error and the
+# error that Q accepts together.
 _DIVERGED = 16.0
 # The fractions of state_max and of half a command's range that the answer to a step may take.
 _ERROR_ROOM, _COMMAND_ROOM = 0.3, 0.8
