@@ -1,6 +1,7 @@
 """Putting signals that were logged at different times into rows: a state and its command."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from deepo_ros.core.settings.values import Array
@@ -113,8 +114,12 @@ def _answers(command: Signal, times: Array, on_change: bool) -> Array:
         return command.values
     slots = _slots(times, command)
     inside = slots >= 0
-    if not on_change and len(slots) > 1 and np.mean(np.diff(slots) == 1) > 0.6:
-        return _single_answers(command, times, slots)
+    # A lost message changes the offset between the two counts permanently. If it changes only
+    # briefly, the recorder fell behind on one topic, and the pairs in between are wrong.
+    offset = slots - np.arange(len(slots))
+    lasting = median_filter(offset, _NEIGHBOURS, mode="nearest")
+    if not on_change and len(slots) > 1 and np.mean(np.diff(lasting) == 0) > 0.6:
+        return _single_answers(command, times, slots, offset == lasting)
     # Commands that are faster, or are sent on change: each holds until the next.
     newest = np.searchsorted(slots, np.arange(len(times)), side="right") - 1
     held = np.where(newest >= 0, command.values[newest], np.nan)
@@ -123,13 +128,11 @@ def _answers(command: Signal, times: Array, on_change: bool) -> Array:
     return np.where(counts > 1, sums / np.maximum(counts, 1), held)
 
 
-def _single_answers(command: Signal, times: Array, slots: Indices) -> Array:
+def _single_answers(
+    command: Signal, times: Array, slots: Indices, settled: NDArray[np.bool_]
+) -> Array:
     """Pair commands and states one to one, leaving NaN wherever the log lost track."""
     alone = np.bincount(slots + 1)[slots + 1] == 1
-    # A lost message changes the offset between the two counts permanently. If it changes only
-    # briefly, the recorder fell behind on one topic, and the pairs in between are wrong.
-    shift = slots - np.arange(len(slots))
-    settled = shift == median_filter(shift, _NEIGHBOURS, mode="nearest")
     sure = (slots >= 0) & ((alone & settled) | (command.times == times[slots]))
     answers = np.full(len(times), np.nan)
     answers[slots[sure]] = command.values[sure]

@@ -44,6 +44,16 @@ def test_commands_that_a_recorder_heard_too_late_are_not_paired_with_the_next_st
     assert len(samples.times) > 190
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_recorder_that_often_falls_behind_does_not_make_the_commands_seem_faster(seed):
+    rng, steps = np.random.default_rng(seed), np.arange(2000.0)
+    stalls = (rng.random(len(steps)) < 0.25) * rng.uniform(1.2, 2.8, len(steps))
+    heard = np.maximum.accumulate(steps + 0.3 + stalls) + 1e-6 * steps
+    samples, _ = sampled([signal(steps)], signal(heard, steps))
+    assert (samples.values[:, 1] % 1 == 0).all()
+    assert np.mean(samples.values[:, 0] == samples.values[:, 1]) > 0.9
+
+
 def test_in_lockstep_a_command_just_before_a_state_is_not_its_answer():
     times = np.cumsum(np.random.default_rng(0).uniform(0.5, 1.5, len(STEPS) + 1))
     samples, _ = sampled([signal(times[:-1], STEPS)], signal(times[1:] - 0.01, STEPS))
