@@ -1,40 +1,37 @@
 """From the topics of a running simulation, through a bag and `deepo fit`, to a running node."""
 
-import time
-
 import numpy as np
 import pytest
 from logged_plants import optimal_gain, run_fit, simulate, write_csv
-from rclpy.qos import QoSProfile
+from rclpy.serialization import serialize_message
 from ros_support import LATCHED, Link, load_with_rcl
 from scipy.linalg import solve_discrete_lyapunov
-from std_msgs.msg import Float64MultiArray
 from written_bags import write_bag
 
+from deepo_ros.nodes.runtime.arrays import array_label
 from deepo_ros.sim.scenario import load_scenario, shipped_scenarios
 
 pytestmark = pytest.mark.ros
 
-SAMPLES = 600
+SAMPLES, PERIOD = 600, 0.01
 
 
 def record_simulation(rig):
-    """Run the default scenario's two nodes, and return what a recorder would have heard."""
-    records, start = [], time.monotonic()
-    for topic in ("state", "command"):
-        rig.node.create_subscription(
-            Float64MultiArray,
-            topic,
-            lambda data, topic=topic: records.append((time.monotonic() - start, f"/{topic}", data)),
-            QoSProfile(depth=2 * SAMPLES),
-            raw=True,
-        )
+    """Run the default scenario's two nodes, and return their messages in the plant's own time.
+
+    In lockstep the data is the same however busy the machine is.
+    """
+    heard = {topic: rig.listen(topic) for topic in ("state", "command")}
     scenario = shipped_scenarios()["laplacian"]
-    controller = rig.controller(scenario)
-    plant = rig.start("deepo_ros.nodes.plant_main", scenario)
-    rig.until(lambda: sum(topic == "/command" for _, topic, _ in records) >= SAMPLES)
+    controller = rig.controller(scenario, "-p", "sample_period:=0.0", "-p", "state_timeout:=0")
+    plant = rig.start("deepo_ros.nodes.plant_main", scenario, "-p", "lockstep:=true")
+    rig.until(lambda: min(map(len, heard.values())) >= SAMPLES)
     assert plant.stop() == controller.process.stop() == 0
-    return list(records)
+    return [
+        (PERIOD * (number + latency), f"/{topic}", serialize_message(message))
+        for topic, latency in (("state", 0.0), ("command", 0.2))
+        for number, message in {array_label(each): each for each in heard[topic]}.items()
+    ]
 
 
 def cost(A, B, K):
