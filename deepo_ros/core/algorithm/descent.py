@@ -10,7 +10,7 @@ where F = X1 V is the closed loop on the data and B = X1 N. A step lowers the co
     2 alpha <E - alpha HD / 2, D Sigma'>,    H = R + B'PB,
 
 where Sigma' is the state covariance under the new gain. Unlike a difference of two costs, this
-keeps its sign when the step is tiny.
+keeps its sign when the step is tiny. `lyapunov` says how to read the calls of dgemm.
 """
 
 import math
@@ -18,10 +18,16 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import ddot
+from scipy.linalg.blas import ddot, dgemm
 from scipy.linalg.lapack import dposv
 
-from deepo_ros.core.algorithm.lyapunov import cost_to_go, stable_powers, state_covariance
+from deepo_ros.core.algorithm.lyapunov import (
+    PLAIN,
+    TRANSPOSED,
+    cost_to_go,
+    stable_powers,
+    state_covariance,
+)
 from deepo_ros.core.algorithm.regression import Regression
 from deepo_ros.core.settings.values import Array
 
@@ -46,14 +52,15 @@ class Policy(NamedTuple):
 
 def evaluate(A: Array, B: Array, Q: Array, R: Array, K: Array) -> Policy | None:
     """Solve the Lyapunov equation for K; None if K is unstable, and so has no gradient."""
-    F = A + B.dot(K)
+    F = dgemm(1.0, B, K, 1.0, A)
     powers = stable_powers(F)
     if powers is None:
         return None
-    RK = R.dot(K)
-    P = cost_to_go(powers, Q + K.T.dot(RK))
-    BP = B.T.dot(P)
-    return Policy(B, F, powers, P, RK + BP.dot(F), R + BP.dot(B))
+    RK = dgemm(1.0, R, K)
+    P = cost_to_go(powers, dgemm(1.0, K, RK, 1.0, Q, TRANSPOSED))
+    PB = dgemm(1.0, P, B)
+    E, H = dgemm(1.0, PB, F, 1.0, RK, TRANSPOSED), dgemm(1.0, PB, B, 1.0, R, TRANSPOSED)
+    return Policy(B, F, powers, P, E, H)
 
 
 class GaussNewton:
@@ -65,7 +72,7 @@ class GaussNewton:
     def length(self, policy: Policy, D: Array, step_size: float | str) -> float:
         if isinstance(step_size, str):
             return 1.0
-        return _halved(policy, D, policy.E, 2 * step_size, 1.0)
+        return _halved(policy, D, 2 * step_size, 1.0)
 
 
 class ProjectedGradient:
@@ -79,72 +86,68 @@ class ProjectedGradient:
 
     def direction(self, policy: Policy, fit: Regression, step_size: float | str) -> Array:
         if self._reuses == 0 or not isinstance(step_size, str):
-            N = fit.null_basis()
-            self._M = _solve(N.T.dot(N), _identity(len(policy.H)))
+            with np.errstate(all="ignore"):
+                N = fit.null_basis()
+                self._M = _solve(N.T.dot(N), _identity(len(policy.H)))
             self._Sigma = state_covariance(policy.powers, _identity(len(policy.F)))
+            self._rest = _identity(len(policy.F)) - self._Sigma
             self._reuses = _MOST_REUSES
         self._reuses -= 1
-        self._half_gradient = policy.E.dot(self._Sigma)
-        return self._M.dot(self._half_gradient)
+        self._half_gradient = dgemm(1.0, policy.E, self._Sigma)
+        return dgemm(1.0, self._M, self._half_gradient)
 
     def length(self, policy: Policy, D: Array, step_size: float | str) -> float:
-        HD, D_Sigma = policy.H.dot(D), D.dot(self._Sigma)
-        curvature = _inner(HD, D_Sigma)
-        best = _inner(D, self._half_gradient) / curvature if curvature else 0.0
+        D_Sigma = dgemm(1.0, D, self._Sigma)
+        curvature = ddot(dgemm(1.0, policy.H, D), D_Sigma)
+        best = ddot(D, self._half_gradient) / curvature if curvature else 0.0
         if not 0 < best < math.inf:
             self._reuses = 0
             return 0.0
         alpha = _RELAXATION * best if isinstance(step_size, str) else 2 * step_size
-        F_new, slope = policy.F - policy.B.dot(alpha * D), policy.E - (alpha / 2) * HD
-        if _is_surely_lower(F_new, slope, D, D_Sigma, self._Sigma):
+        if self._is_surely_lower(policy, D, D_Sigma, alpha):
             return alpha
         self._reuses = 0
-        return _halved(policy, D, HD, alpha, best)
+        return _halved(policy, D, alpha, best)
+
+    def _is_surely_lower(self, policy: Policy, D: Array, D_Sigma: Array, alpha: float) -> bool:
+        """Prove from a nearby Sigma, with no Lyapunov solve, that a step lowers the cost.
+
+        If Sigma misses its equation for the new F by e < 1, then that F is stable and Sigma' lies
+        within e / (1 - e) of Sigma, so Cauchy-Schwarz bounds the error.
+        """
+        F, Sigma = dgemm(-alpha, policy.B, D, 1.0, policy.F), self._Sigma
+        miss = dgemm(1.0, dgemm(1.0, F, Sigma), F, 1.0, self._rest, PLAIN, TRANSPOSED)
+        e = math.sqrt(ddot(miss, miss))
+        if not e < _CLOSE:
+            return False
+        slope = dgemm(-alpha / 2, policy.H, D, 1.0, policy.E)
+        fall = ddot(slope, D_Sigma)
+        doubt = (e / (1 - e)) ** 2 * ddot(slope, dgemm(1.0, slope, Sigma)) * ddot(D, D_Sigma)
+        return fall > 0 and fall * fall > doubt
 
 
-def _is_surely_lower(F_new: Array, slope: Array, D: Array, D_Sigma: Array, Sigma: Array) -> bool:
-    """Prove from a nearby Sigma, with no Lyapunov solve, that a step lowers the cost.
-
-    `slope` is E - alpha HD / 2. If Sigma misses its equation for F_new by e < 1, then F_new is
-    stable and Sigma' lies within e / (1 - e) of Sigma, so Cauchy-Schwarz bounds the error.
-    """
-    miss = F_new.dot(Sigma).dot(F_new.T) - Sigma + _identity(len(Sigma))
-    e = math.sqrt(_inner(miss, miss))
-    if not e < _CLOSE:
-        return False
-    fall = _inner(slope, D_Sigma)
-    doubt = (e / (1 - e)) ** 2 * _inner(slope, slope.dot(Sigma)) * _inner(D, D_Sigma)
-    return fall > 0 and fall * fall > doubt
-
-
-def _halved(policy: Policy, D: Array, HD: Array, alpha: float, best: float) -> float:
+def _halved(policy: Policy, D: Array, alpha: float, best: float) -> float:
     """Return alpha, halved until the step keeps F stable and lowers the cost; else 0.
 
     `best` is the length that would be best if Sigma did not change.
     """
-    BD = policy.B.dot(D)
     for _ in range(_MOST_HALVINGS):
-        powers = stable_powers(policy.F - alpha * BD)
+        powers = stable_powers(dgemm(-alpha, policy.B, D, 1.0, policy.F))
         if powers is not None:
-            Sigma = state_covariance(powers, _identity(len(BD)))
-            if _inner(policy.E - (alpha / 2) * HD, D.dot(Sigma)) >= 0:
+            Sigma = state_covariance(powers, _identity(len(policy.F)))
+            if ddot(dgemm(-alpha / 2, policy.H, D, 1.0, policy.E), dgemm(1.0, D, Sigma)) >= 0:
                 return alpha
         # An enormous step skips the halvings that would leave it far beyond the best.
         alpha = math.ldexp(alpha, -max(1, math.frexp(alpha / best)[1] - 3))
     return 0.0
 
 
-def _inner(X: Array, Y: Array) -> float:
-    # A quarter of the time of np.vdot on small matrices.
-    return ddot(X.T, Y.T)
-
-
 def _solve(H: Array, E: Array) -> Array:
     """Return H^-1 E for a positive definite H, or no direction if rounding has spoilt H."""
     _, D, failed = dposv(H, E)
-    return np.zeros_like(E) if failed else np.ascontiguousarray(D)
+    return np.zeros_like(E) if failed else D
 
 
 @cache
 def _identity(size: int) -> Array:
-    return np.eye(size)
+    return np.eye(size, order="F")

@@ -50,7 +50,8 @@ class Learner:
         gain: Array,
         embed: Callable[[Array, Array], tuple[Array, Array]] | None = None,
     ) -> None:
-        self.data, self.Q, self.R, self.gain = data, Q, R, gain
+        self.data, self.gain = data, gain
+        self.weigh(Q, R)
         self._inputs, self._outputs, self._embed = len(gain), outputs, embed
         self.anchor: Anchor | None = None
         self.step_size: float | str = "auto"
@@ -60,6 +61,10 @@ class Learner:
         self._fit: Regression | None = None
         self._fitted: Array | None = None
         self._wait = 0
+
+    def weigh(self, Q: Array, R: Array) -> None:
+        """Take the weights of the cost."""
+        self.Q, self.R = np.asfortranarray(Q), np.asfortranarray(R)
 
     def record(self, rows: Array) -> None:
         """Update the sample covariances with padded transitions, oldest first."""
@@ -74,18 +79,18 @@ class Learner:
             return
         A, B = self.system(fit)
         descent = self._newton if self.direction == "gauss_newton" else self._gradient
-        with np.errstate(all="ignore"):
-            policy = evaluate(A, B, self.Q, self.R, self.gain)
-            if policy is None:
-                self._try_to_stabilise()
-                return
-            if self.anchor:
+        policy = evaluate(A, B, self.Q, self.R, self.gain)
+        if policy is None:
+            self._try_to_stabilise()
+            return
+        if self.anchor:
+            with np.errstate(all="ignore"):
                 newton = self.gain - self._newton.direction(policy, fit, "auto")
                 D, alpha = self.gain - self.anchor.project(newton), _ANCHORED_STEP
-                alpha = alpha if isinstance(self.step_size, str) else min(2 * self.step_size, alpha)
-            else:
-                D = descent.direction(policy, fit, self.step_size)
-                alpha = descent.length(policy, D, self.step_size)
+            alpha = alpha if isinstance(self.step_size, str) else min(2 * self.step_size, alpha)
+        else:
+            D = descent.direction(policy, fit, self.step_size)
+            alpha = descent.length(policy, D, self.step_size)
         if alpha:
             self.gain = self.gain - alpha * D
         self.problem, self._wait = "", 0
@@ -121,7 +126,7 @@ class Learner:
     def system(self, fit: Regression | None = None) -> tuple[Array, Array]:
         """Return A and B such that, under [K; I] = Phi V, the closed loop X1 V is A + BK."""
         theta, m = (fit or self.fit()).theta, self._inputs
-        A, B = theta[:-m].T.copy(), theta[-m:].T
+        A, B = theta[:-m].T, np.asfortranarray(theta[-m:].T)
         return self._embed(A, B) if self._embed else (A, B)
 
     def cost(self, K: Array) -> float:
@@ -145,7 +150,8 @@ class Learner:
         self._wait -= 1
         if self._wait <= 0:
             try:
-                self._stabilise()
+                with np.errstate(all="ignore"):
+                    self._stabilise()
             except StabilizationError:
                 self.problem, self._wait = NO_STABILISING_GAIN, _SAMPLES_BETWEEN_FAILED_SOLVES
 

@@ -3,10 +3,12 @@
 The sum over k of F^k W F^k' doubles its number of terms with each squaring of F. The same
 powers serve any W and the transposed equation, and an unstable F shows by diverging.
 
-These loops are most of a step, so they call BLAS directly: dgemm(1, X, Y, 1, Z) is XY + Z in
-half the time that numpy takes on small matrices. It wants columns first, hence the transposes.
+These loops are most of a step, so they call BLAS directly: dgemm(a, X, Y, b, Z) is aXY + bZ in a
+third of the time that numpy takes on small matrices. It is quickest on column-major arrays, which
+it also returns. Two more arguments transpose X and Y.
 """
 
+import numpy as np
 from scipy.linalg.blas import ddot, dgemm
 
 from deepo_ros.core.settings.values import Array
@@ -17,12 +19,12 @@ _NEGLIGIBLE = 1e-5
 _DIVERGED = 1e60
 # Enough for a spectral radius of 1 - 1e-10.
 _MOST_SQUARINGS = 36
-_PLAIN, _TRANSPOSED = 0, 1
+PLAIN, TRANSPOSED = 0, 1
 
 
 def stable_powers(F: Array) -> list[Array] | None:
-    """Return the transposes of F, F^2, F^4, ... until they vanish, or None if F is not stable."""
-    G = F.T
+    """Return F, F^2, F^4, ... until they vanish, or None if F is not stable."""
+    G = np.asfortranarray(F)
     powers = [G]
     for _ in range(_MOST_SQUARINGS):
         size = ddot(G, G)
@@ -37,15 +39,15 @@ def stable_powers(F: Array) -> list[Array] | None:
 
 def state_covariance(powers: list[Array], W: Array) -> Array:
     """Solve Sigma = W + F Sigma F' for a symmetric W."""
-    Sigma = W.T
+    Sigma = W
     for G in powers:
-        Sigma = dgemm(1.0, G, dgemm(1.0, Sigma, G), 1.0, Sigma, _TRANSPOSED)
-    return Sigma.T
+        Sigma = dgemm(1.0, dgemm(1.0, G, Sigma), G, 1.0, Sigma, PLAIN, TRANSPOSED)
+    return Sigma
 
 
 def cost_to_go(powers: list[Array], W: Array) -> Array:
     """Solve P = W + F' P F for a symmetric W."""
-    P = W.T
+    P = W
     for G in powers:
-        P = dgemm(1.0, dgemm(1.0, G, P), G, 1.0, P, _PLAIN, _TRANSPOSED)
-    return P.T
+        P = dgemm(1.0, G, dgemm(1.0, P, G), 1.0, P, TRANSPOSED)
+    return P

@@ -136,7 +136,7 @@ class Regression:
         """
         if not self.excited or self.dof < outputs:
             return 0.0
-        whitened = dtrsv(self._regular, row, trans=1)
+        whitened = dtrsv(self._regular, row, 1, 0, 0, 1)
         known, error = whitened[: self._end], whitened[self._end : self._end + outputs]
         leverage = min(self._share * ddot(known, known), most_leverage)
         ratio = self._share * ddot(error, error) / (1 + leverage)

@@ -35,6 +35,8 @@ class ClosedLoop:
         self.layout = max(model.layout, own, key=lambda layout: layout.history)
         self.K = self.layout.widened(K)
         self._contours: dict[float, Complex] = {}
+        # With no past samples in z, the commands need no equations of their own.
+        self._is_static = self.layout.signals == self.layout.n
 
     @cached_property
     def F(self) -> Array:
@@ -88,15 +90,14 @@ class ClosedLoop:
 
     def noise_response(self, points: Complex) -> Complex:
         """Return the response of [error, command] to the model's noise: points x (n + m) x n."""
-        n = self.layout.n
-        return self._response(points, np.broadcast_to(np.eye(n), (len(points), n, n)))
+        return self._response(points, np.eye(self.layout.n))
 
     def probing_response(self, points: Complex) -> Complex:
         """Return the response of [error, command] to probing: points x (n + m) x m."""
-        m = self.layout.m
-        return self._response(
-            points, np.broadcast_to(-np.eye(m), (len(points), m, m)), self.layout.n
-        )
+        n, m = self.layout.n, self.layout.m
+        if self._is_static:
+            return self._response(points, self.B[:n]) + np.eye(n + m, m, -n)
+        return self._response(points, -np.eye(m), n)
 
     def input_sensitivity(self, points: Complex) -> Complex:
         """Return the sensitivity at the plant's input: points x m x m.
@@ -105,7 +106,8 @@ class ClosedLoop:
         enter the controller's memory of its commands, and give too low a figure.
         """
         n, m = self.layout.n, self.layout.m
-        return np.eye(m) + self._response(points, self.model.polynomial(points)[:, :, n:])[:, n:]
+        plant = self.B[:n] if self._is_static else self.model.polynomial(points)[:, :, n:]
+        return np.eye(m) + self._response(points, plant)[:, n:]
 
     def sensitivity(self, points: Complex) -> Array:
         """Return its largest singular value, with the commands scaled by the root of R."""
@@ -131,17 +133,21 @@ class ClosedLoop:
     def _response(self, points: Complex, forcing: Array | Complex, first: int = 0) -> Complex:
         """Solve the plant's, the gain's and the integrators' equations together at each point.
 
-        `forcing` is the right-hand side of the equations from `first` on.
+        `forcing` is the right-hand side of the equations from `first` on, for all points or each.
         """
         layout, K, z = self.layout, self.K, points[:, None, None]
         n, m, count = layout.n, layout.m, len(layout.integrators)
+        size = layout.columns if self._is_static else n + m + count
+        right = np.zeros((len(points), size, forcing.shape[-1]), dtype=complex)
+        right[:, first : first + forcing.shape[-2]] = forcing
+        if self._is_static:
+            states = np.linalg.solve(z * np.eye(size) - self.F, right)
+            return np.concatenate((states[:, :n], K @ states), axis=1)
         feedback = np.hstack([K[:, : layout.signals], -np.eye(m)])
-        system = np.zeros((len(points), n + m + count, n + m + count), dtype=complex)
+        system = np.zeros((len(points), size, size), dtype=complex)
         system[:, :n, : n + m] = z * np.eye(n, n + m) - self.model.polynomial(points)
         system[:, n : n + m, : n + m] = lag_polynomial(layout, feedback, points)
         system[:, n : n + m, n + m :] = K[:, layout.signals :]
         system[:, n + m :, :n] = -np.eye(n)[list(layout.integrators)]
         system[:, n + m :, n + m :] = (z - 1) * np.eye(count)
-        right = np.zeros((len(points), n + m + count, forcing.shape[2]), dtype=complex)
-        right[:, first : first + forcing.shape[1]] = forcing
         return np.linalg.solve(system, right)[:, : n + m].astype(complex, copy=False)

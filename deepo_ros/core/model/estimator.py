@@ -96,8 +96,9 @@ class Estimator(ABC):
     def configure(self, settings: Settings) -> None:
         """Take new live settings."""
         self.settings, learner, state = settings, self.learner, self.identified.state
-        Q, learner.R, integral = state.weights(self.weights) if state else self.weights
-        learner.Q, learner.step_size = self._own.weight(Q, integral), settings.step_size
+        Q, R, integral = state.weights(self.weights) if state else self.weights
+        learner.weigh(self._own.weight(Q, integral), R)
+        learner.step_size = settings.step_size
         learner.anchor = self.identified.anchor if self.limit else None
 
     def step(self) -> None:

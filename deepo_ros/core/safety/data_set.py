@@ -70,8 +70,9 @@ class DataSet:
         self._mean += (min(found.size, _CAP) - self._mean) / _SAMPLES
         is_on = self._mean > (_ALL_CLEAR if self._alarmed else ALARM)
         self._alarmed = self._alarmed + 1 if is_on else 0
-        self._gap = 0 if found.is_outlier else self._gap + 1
+        self._gap += 1
         if found.is_outlier:
+            self._gap = 0
             self.burst = [*self.burst[-_BURST:], row]
         elif self.burst and self._gap >= _GAP and not is_outside:
             self.burst = []

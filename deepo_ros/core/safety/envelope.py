@@ -32,24 +32,23 @@ _QUIET = 1 / _SPREADS
 
 
 class Envelope:
-    """Watches errors and commands. `usual` is each error's spread under the baseline law."""
+    """Watches errors and commands.
+
+    Attributes:
+        usual: each error's spread under the baseline law.
+        is_outside: the newest error is beyond its bound.
+        is_tripped: the baseline law must take over. One sample outside may be a false reading.
+    """
+
+    is_outside = is_tripped = False
 
     def __init__(self, settings: Settings) -> None:
         self._baseline = Window(settings.state_dim, _USUAL_SAMPLES)
         self.usual = self._predicted = self._mean = np.zeros(settings.state_dim)
         # The largest error as a multiple of its bound, now and lately.
         self._excess = self._lately = 0.0
-        self._inherited, self._outside, self._at_limit = 0.0, 0, 0.0
+        self._inherited = self._at_limit = 0.0
         self.configure(settings)
-
-    @property
-    def is_outside(self) -> bool:
-        return self._outside > 0
-
-    @property
-    def is_tripped(self) -> bool:
-        """Whether the baseline law must take over. One sample outside may be a false reading."""
-        return self._outside > 1 or self._at_limit > _AT_LIMIT
 
     @property
     def is_running_away(self) -> bool:
@@ -107,5 +106,6 @@ class Envelope:
             motion = np.clip(motion, -self._wide, self._wide)
         self._mean = self._mean + motion / _USUAL_SAMPLES
         self._lately += (excess - self._lately) / _LATELY
-        self._outside = self._outside + 1 if sample.is_beyond or excess > 1 else 0
         self._at_limit += (surprised and bool(sample.cut.any())) - self._at_limit / _LATELY
+        was_outside, self.is_outside = self.is_outside, sample.is_beyond or excess > 1
+        self.is_tripped = (was_outside and self.is_outside) or self._at_limit > _AT_LIMIT
