@@ -66,6 +66,14 @@ class ClosedLoop:
         return float(np.vdot(E, E.dot(self.P[:n, :n])))
 
     @cached_property
+    def probing_cost(self) -> float:
+        """The mean cost of white noise of covariance R^-1 that is added to the command; or inf."""
+        if self.P is None:
+            return math.inf
+        R = self.weights.R
+        return float(np.trace(np.linalg.solve(R, R + self.B.T.dot(self.P).dot(self.B))))
+
+    @cached_property
     def poles(self) -> Complex:
         """The eigenvalues of F."""
         return np.linalg.eigvals(self.F).astype(complex)

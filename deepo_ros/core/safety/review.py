@@ -42,6 +42,10 @@ _SAMPLES_PER_REGRESSOR = 6
 PROXIMAL_WEIGHTS = (0.5, 2.0, 8.0, 32.0, 128.0, 1e3, 1e4)
 # The share of the cost that a cautious step must save.
 _WORTHWHILE = 0.01
+# A gain with a history may have a mode that the plant's noise hardly moves, so that neither its
+# cost nor its sensitivity shows it. Probing, a limit or a cross-fade does move it. Such a gain is
+# told by a cost under probing that is this many times that of a gain which has run.
+_FRAGILE = 5.0
 # Within this share, the gain in use is as good as the learner's, and nothing is held back.
 _NEAR = 0.05
 
@@ -201,9 +205,12 @@ class _Review:
         # The limit binds learnt gains. One that breaks it yields to any that beats the first.
         breaks_limit = current.gain.is_learnt and not self._is_damped(current)
         to_beat = first_cost if breaks_limit else current.loop.cost
+        probing_cost = min(each.loop.probing_cost for each in (current, first) if each)
 
         def passes(candidate: _Candidate, saving: float) -> bool:
             if not candidate.loop.cost < to_beat * (1 - saving):
+                return False
+            if candidate.loop.probing_cost > _FRAGILE * probing_cost:
                 return False
             # A learnt gain looks too good on the data that it was fitted to.
             is_safe, overfit, _ = self._verdict(candidate.loop)

@@ -9,7 +9,9 @@ from arx_truth import (
     peak,
     singular_values,
     state_space,
+    state_weight,
 )
+from scipy.linalg import solve_discrete_lyapunov
 
 from deepo_ros.core.model.closed_loop import ClosedLoop
 
@@ -24,6 +26,13 @@ def loop(request):
 
 def test_the_cost_is_that_of_the_lyapunov_equation(loop):
     assert loop.cost == pytest.approx(cost(loop.model, loop.K), rel=1e-8)
+
+
+def test_the_cost_of_probing_is_that_of_the_covariance_that_it_causes(loop):
+    (A, B), K, R = state_space(loop.model), loop.K, WEIGHTS.R
+    covariance = solve_discrete_lyapunov(A + B @ K, B @ np.linalg.inv(R) @ B.T)
+    weight = state_weight(loop.layout, WEIGHTS) + K.T @ R @ K
+    assert loop.probing_cost == pytest.approx(len(R) + np.trace(weight @ covariance))
 
 
 def test_the_sensitivity_is_that_of_a_loop_broken_at_the_plant(loop):

@@ -30,6 +30,18 @@ def test_ample_data_lets_the_learners_gain_through_and_reports_it_truly():
     assert finding.peak_sensitivity == pytest.approx(peak(model, K), rel=0.01)
 
 
+@pytest.mark.parametrize(("mode", "is_taken"), [(0.3, True), (0.999, False), (-0.9999, False)])
+def test_a_gain_with_a_hidden_mode_that_amplifies_probing_is_not_taken(mode, is_taken):
+    # Both sides of the optimal law are multiplied by (1 - mode / z), which the noise cannot show.
+    now, before, command = np.split(optimal(fitted()), 3, axis=1)
+    errors = [now, before - mode * now, -mode * before]
+    proposal = Proposal(
+        fitted(2), np.hstack([*errors, command + mode * np.eye(2), -mode * command])
+    )
+    finding = review(request(proposal=proposal))
+    assert finding.law.gain.is_learnt and (finding.law.gain == proposal.gain) == is_taken
+
+
 def test_a_wider_margin_gives_more_cautious_gains_which_still_beat_the_first():
     model, weights = fitted(samples=400, drive=0.2), WEIGHTS._replace(R=WEIGHTS.R / 1000)
     asked = request(model, weights=weights, proposal=Proposal(model, optimal(model, weights)))
