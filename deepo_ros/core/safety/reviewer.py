@@ -137,7 +137,8 @@ class Reviewer:
             and model.fit.unexplained(s.state_dim) < _NOISY,
             max_sensitivity=estimator.limit,
             may_promote=s.guard and supervisor.mode in (Mode.LEARNING, Mode.RECOVERING),
-            running_away=s.guard and self._envelope.is_running_away,
+            # Data whose own law has just tripped is no ground for overruling the baseline.
+            running_away=s.guard and self._envelope.is_running_away and not supervisor.waiting,
             must_meet_limit=self._must_meet_limit and not self._is_stale,
             cost_of=estimator.cost_measure(),
             steady_command=np.c_[s.reference_gain, np.zeros(s.input_dim)]

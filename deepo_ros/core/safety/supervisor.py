@@ -52,10 +52,14 @@ class Supervisor:
         return self._initial if self._initial.source is Source.USER else self._proven
 
     @property
+    def waiting(self) -> Law | None:
+        """The law that has tripped the envelope, and is to return."""
+        return self.data.law if self.mode is Mode.FALLBACK else None
+
+    @property
     def reviewed_gain(self) -> Gain:
         """The gain that a review is to judge: one that waits to return, or the one in control."""
-        waiting = self.mode is Mode.FALLBACK and not self._envelope.is_running_away
-        return (self.data.law if waiting and self.data.law else self.law).gain
+        return (self.waiting or self.law).gain
 
     @property
     def has_converged(self) -> bool:

@@ -88,6 +88,18 @@ def test_a_push_costs_a_converged_law_nothing(law, learning):
     assert controller.gain is gain and (status.converged, status.advice) == (True, "")
 
 
+def test_data_whose_law_has_just_tripped_may_not_overrule_the_users_in_a_runaway():
+    controller, _ = learnt(Joint, at_rest)
+    controller.configure(learning=False)
+    for error in 0.05 * 1.3 ** np.arange(15):
+        controller.step([error, 0.0])
+    adaptation = controller._adaptation
+    assert is_users(controller) and adaptation._envelope.is_running_away
+    assert not adaptation._reviewer._request().running_away
+    adaptation._supervisor.data.drop_law()
+    assert adaptation._reviewer._request().running_away
+
+
 def test_a_law_that_is_out_does_not_come_back_by_freezing():
     controller, joint = lighter()
     until_fallback(controller, joint)
