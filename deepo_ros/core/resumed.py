@@ -31,6 +31,8 @@ class FrozenLaw(NamedTuple):
         estimator: its predictions tell a surprise and a false reading.
         response: how strongly the tracker answers the reference.
         wide, narrow: the envelope's bounds, as a row for `law` and one for the user's law.
+        answer, reserve: the baseline law's gain on the errors, and the same two rows of bounds on
+            its command.
         accepted: the errors that Q accepts.
         reach: a start this far from the mean of the data moves the data's origin.
         rest: the calm samples after which the law returns from a fallback.
@@ -41,6 +43,8 @@ class FrozenLaw(NamedTuple):
     response: Response
     wide: Array
     narrow: Array
+    answer: Array
+    reserve: Array
     accepted: Array
     reach: Array
     rest: float
@@ -59,13 +63,12 @@ def frozen_law(controller: Controller) -> FrozenLaw:
     envelope, bounds = copy.copy(adaptation._envelope), []
     for spread in (adaptation._probing.spread(law.excitation) if law.excitation else none, none):
         envelope.expect(spread)
-        bounds.append((envelope._wide, envelope._narrow))
-    wide, narrow = np.swapaxes(bounds, 0, 1)
+        bounds.append((envelope._wide, envelope._narrow, envelope._reserve))
+    wide, narrow, reserve = map(np.array, zip(*bounds, strict=True))
     estimator, response = supervisor.data.estimator, _response(law.tracker, s)
     reach = _FAR * estimator.extent()[1]
-    return FrozenLaw(
-        law, estimator, response, wide, narrow, envelope._accepted, reach, supervisor._rest
-    )
+    watched = wide, narrow, envelope._gain, reserve, envelope._accepted
+    return FrozenLaw(law, estimator, response, *watched, reach, supervisor._rest)
 
 
 def is_users_law_in_control(controller: Controller) -> bool:

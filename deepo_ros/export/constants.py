@@ -27,7 +27,7 @@ def factors() -> dict[str, float]:
         "TAU": math.tau,
         "LAG": transit._LAG,
         "FADING": transit._FADING,
-        "OVERSHOOT": transit._OVERSHOOT,
+        "OVERSHOOT": transit.OVERSHOOT,
         "NEGLIGIBLE": transit._NEGLIGIBLE,
         "SMOOTH": extrapolation._SMOOTH,
         "JUMP": extrapolation._STEP,

@@ -330,6 +330,8 @@ def _guard_tables(frozen: FrozenLaw, s: Settings, largest: float) -> dict[str, T
         "per_state_max": Table(per_limit, "One over state_max."),
         "wide_bound": Table(frozen.wide, "The envelope, under the learnt law and the user's."),
         "narrow_bound": Table(frozen.narrow, "The same at a surprise."),
+        "answer_gain": Table(frozen.answer, "The user's law on the errors,"),
+        "reserve": Table(frozen.reserve, "and how much of each command it may need, as above."),
         "accepted": Table(frozen.accepted, "The errors that Q accepts."),
         "per_accepted": Table(1 / frozen.accepted, ""),
         "data_mean": Table(

@@ -50,6 +50,7 @@ def sizes(design: Design, declarations: str) -> Sizes:
         "learnt_gain": 1 + (plans and not c["HAS_USERS_LAW"]) + 3 * tracks,
         "reference_gain": 1 + 2 * plans,
         "model": 3,
+        "answer_gain": 2,
         "integral_gain": 3,
         **dict.fromkeys(("users_gain", "tracker_gain", "preview_gain", "steady_gain"), 1),
         **dict.fromkeys(("predictor", "predictor_offset", "whitening"), 1),

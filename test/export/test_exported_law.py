@@ -94,6 +94,21 @@ def test_the_users_law_takes_over_gives_way_and_then_stays(kind, tmp_path, exact
     assert (laws[39], laws[50], laws[259]) == (0, 1, 0) and all(laws[270:])
 
 
+def test_a_stiff_law_of_the_users_takes_over_sooner_within_narrow_limits(tmp_path, exact):
+    def creep(t, rig):
+        rig.state[2] = 2e-4 * 1.04**t
+        return 0.0
+
+    trips, stiff = [], [-0.6, -0.3, 0.0, 0.0, 0.0, -4.0]
+    for limit in (4.0, 0.4):
+        changes = {"initial_gain": stiff, "command_min": [-4.0, -limit]}
+        parameters = learnt(tmp_path, "auto", **changes, command_max=[4.0, limit])
+        (folder := tmp_path / str(limit)).mkdir()
+        laws = assert_same(compiled(folder, parameters), parameters, 0 * path(230), 1, creep)
+        trips.append(laws.index(1))
+    assert trips[1] < trips[0]
+
+
 def test_in_single_precision_and_as_it_is_shipped_its_cost_is_that_of_the_python(tmp_path):
     parameters = learnt(tmp_path)
     law = compiled(tmp_path, parameters, "--float")

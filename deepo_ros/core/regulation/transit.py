@@ -10,7 +10,7 @@ _LAG = 5.0
 # The motion that a step or a lag causes outlasts it, so each fades by this factor a sample at most.
 _FADING = 0.98
 # That motion may be this many times as large, each signal measured by its own bound.
-_OVERSHOOT = 2.0
+OVERSHOOT = 2.0
 # What is left is dropped when it is this share of what it was.
 _NEGLIGIBLE = 1e-3
 
@@ -45,7 +45,7 @@ class Transit:
 
     def inherit(self, error: Array) -> None:
         """Take this error as if a step had left it."""
-        self.pending, self._owed = error, _OVERSHOOT * np.abs(error)
+        self.pending, self._owed = error, OVERSHOOT * np.abs(error)
 
     def advance(self, reference: Array, error: Array) -> None:
         """Take the next sample. A reference that stands still may be the same array."""
@@ -65,7 +65,7 @@ class Transit:
             faded = _FADING * pending * (step == 0)
             self.pending = np.where(np.abs(left) > np.abs(faded), left, faded)
         self._owed = (
-            self._lag if self.pending is None else self._lag + _OVERSHOOT * abs(self.pending)
+            self._lag if self.pending is None else self._lag + OVERSHOOT * abs(self.pending)
         )
         self._most = np.maximum(self._most, self._owed)
         if (self._owed <= _NEGLIGIBLE * self._most).all():

@@ -1,4 +1,4 @@
-"""The envelope: how far each error may move under a learnt law.
+"""The envelope: how far the errors may move under a learnt law, and still be caught.
 
 It needs no correct model and no learning, so it watches a frozen law too. It does not try to tell
 a push from an instability.
@@ -7,6 +7,8 @@ a push from an instability.
 import numpy as np
 
 from deepo_ros.core.error_meter import Window
+from deepo_ros.core.gain import Gain
+from deepo_ros.core.regulation.transit import OVERSHOOT
 from deepo_ros.core.sample import Sample
 from deepo_ros.core.settings.validated import Settings
 from deepo_ros.core.settings.values import Array
@@ -21,6 +23,9 @@ _USUAL_SAMPLES, _EVERY = 400, 8
 # It is that of a normal error with the same 90th percentile. Where pushes are part of the work, it
 # is enough to keep the 99th well inside the envelope.
 _QUANTILES, _DEVIATIONS = np.array([0.9, 0.99]), np.array([[1.645], [3.3]])
+# The baseline law can only catch what its limits allow. So its answer to the errors may take this
+# fraction of half a command's range, or be this many times its usual spread.
+_RESERVE, _RESERVE_SPREADS = 0.4, 3.5
 # The room for an inherited error shrinks by this factor at each sample.
 _SHRINKING = 0.99
 # "Lately" is about this many samples, and this many commands at a limit in that time are too many.
@@ -47,7 +52,9 @@ class Envelope:
         self.usual = self._predicted = self._mean = np.zeros(settings.state_dim)
         # The largest error as a multiple of its bound, now and lately.
         self._excess = self._lately = 0.0
-        self._inherited = self._at_limit = 0.0
+        self._inherited = self._inherited_answer = self._at_limit = 0.0
+        layout = (initial := Gain.initial(settings)).layout
+        self._gain = initial.K[:, : layout.errors].reshape(layout.m, -1, layout.n).sum(axis=1)
         self.configure(settings)
 
     @property
@@ -62,6 +69,8 @@ class Envelope:
     def configure(self, settings: Settings) -> None:
         """Take new live settings."""
         self._accepted = (settings.Q.diagonal() + 1e-300) ** -0.5
+        self._span, self._limit = settings.command_span + 1e-30, settings.state_max
+        self._is_limited = bool(np.isfinite(self._span).any())
         self.expect(self._predicted)
 
     def expect(self, spread: Array) -> None:
@@ -69,6 +78,8 @@ class Envelope:
         self._predicted, spread = spread, np.maximum(self.usual, spread)
         self._wide = np.maximum(_SPREADS * spread, self._accepted)
         self._narrow = np.maximum(_NARROW_SPREADS * spread, _NARROW_ACCEPTED * self._accepted)
+        answer = np.linalg.norm(self._gain * spread, axis=1)
+        self._reserve = np.maximum(_RESERVE_SPREADS * answer, _RESERVE * self._span)
 
     def measure(self, error: Array) -> None:
         """Take an error that shows the baseline law at its usual work."""
@@ -82,7 +93,9 @@ class Envelope:
 
     def inherit(self, error: Array) -> None:
         """Make room for an error that another law, or a pause, has left."""
-        self._inherited = max((np.abs(error - self._mean) / self._accepted).tolist())
+        motion = error - self._mean
+        self._inherited = max((np.abs(motion) / self._accepted).tolist())
+        self._inherited_answer = OVERSHOOT * self._answer(motion, None)
 
     def watch(self, sample: Sample, surprised: bool) -> None:
         """Take a sample, which has `surprised` the model or not.
@@ -95,17 +108,33 @@ class Envelope:
         room = transit.widening(self._accepted) - 1
         surprised = surprised and (transit.pending is None or room < 1)
         bound = self._narrow if surprised else self._wide
-        self._inherited *= _SHRINKING if self._inherited > 1e-9 else 0.0
-        if room or self._inherited:
-            bound = bound + (room + self._inherited) * self._accepted
-        if sample.led is not None:
-            bound = bound + sample.led
+        excused = sample.led
+        if room:
+            excused = room * self._accepted + (0.0 if excused is None else excused)
+        if excused is not None:
+            bound = bound + excused
+        if self._inherited:
+            self._inherited *= _SHRINKING if self._inherited > 1e-9 else 0.0
+            self._inherited_answer *= _SHRINKING
+            bound = bound + self._inherited * self._accepted
         self._excess = excess = max(map(abs, (motion / bound).tolist()))
+        is_outside = excess > 1 or (sample.is_beyond and self._is_to_blame(sample.led))
+        if self._is_limited:
+            is_outside |= self._answer(motion, excused) > max(self._inherited_answer, 1.0)
         if room or excess > 1:
             # The mean follows no faster than ordinary motion could take it.
             motion = np.clip(motion, -self._wide, self._wide)
         self._mean = self._mean + motion / _USUAL_SAMPLES
         self._lately += (excess - self._lately) / _LATELY
         self._at_limit += (surprised and bool(sample.cut.any())) - self._at_limit / _LATELY
-        was_outside, self.is_outside = self.is_outside, sample.is_beyond or excess > 1
-        self.is_tripped = (was_outside and self.is_outside) or self._at_limit > _AT_LIMIT
+        self.is_tripped = (is_outside and self.is_outside) or self._at_limit > _AT_LIMIT
+        self.is_outside = is_outside
+
+    def _is_to_blame(self, led: Array | None) -> bool:
+        """Tell whether an error beyond state_max is mostly the learnt law's own."""
+        return led is None or bool((2 * led < self._limit).all())
+
+    def _answer(self, motion: Array, excused: Array | None) -> float:
+        """Return the largest fraction of its reserve that the baseline law needs for a motion."""
+        reserve = self._reserve if excused is None else self._reserve + abs(self._gain).dot(excused)
+        return max(map(abs, (self._gain.dot(motion) / reserve).tolist()))

@@ -9,10 +9,13 @@ from deepo_ros.core.sample import Sample
 from deepo_ros.core.settings.validated import Settings
 
 ACCEPTED = 0.1
+# At the error that Q accepts, this law's command is at its limit.
+STIFF = {"initial_gain": -10.0, "command_min": -1.0, "command_max": 1.0}
 
 
-def envelope(usual=0.0, predicted=0.0):
-    result = Envelope(Settings.read({"state_dim": 1, "input_dim": 1, "probing_std": 0, "Q": 100}))
+def envelope(usual=0.0, predicted=0.0, **more):
+    settings = {"state_dim": 1, "input_dim": 1, "probing_std": 0, "Q": 100, **more}
+    result = Envelope(Settings.read(settings))
     for error in usual * np.random.default_rng(0).normal(size=(400, 1)):
         result.measure(error)
     result.expect(np.array([predicted]))
@@ -40,6 +43,26 @@ def test_the_bound_is_the_largest_of_three(usual, predicted, bound):
     assert trips_at(envelope(usual, predicted), 1.25 * bound * swing) == 1
 
 
+def test_it_trips_while_the_users_law_still_has_most_of_its_range():
+    growing = 1e-3 * 1.05 ** np.arange(200)
+    assert 0.3 < 10 * growing[trips_at(envelope(**STIFF), growing)] < 0.5
+    assert 10 * growing[trips_at(envelope(initial_gain=-10.0), growing)] > 1
+
+
+@pytest.mark.parametrize(("usual", "predicted"), [(0.03, 0.0), (0.0, 0.03)])
+def test_a_law_that_works_near_its_limits_may_go_on_doing_so(usual, predicted):
+    swing = 0.09 * np.tile([1, 1, -1, -1], 50)
+    assert trips_at(envelope(**STIFF), swing) == 1
+    assert trips_at(envelope(usual, predicted, **STIFF), swing) is None
+
+
+def test_a_step_or_a_pause_may_leave_more_than_the_users_law_can_answer():
+    decay, resumed = 5 * ACCEPTED * 0.9 ** np.arange(100), envelope(**STIFF)
+    assert trips_at(envelope(**STIFF), -decay, np.full(100, decay[0])) is None
+    resumed.inherit(decay[:1])
+    assert trips_at(resumed, decay) is None
+
+
 def test_one_sample_outside_is_no_trip():
     assert trips_at(envelope(), [0, 1e9, 0, 0, -5, 0] + [0] * 100) is None
 
@@ -56,6 +79,15 @@ def test_commands_at_a_limit_trip_it_only_if_they_surprise_the_model(surprised, 
 
 def test_an_error_beyond_state_max_is_outside():
     assert trips_at(envelope(), [0] * 3, beyond=True) == 1
+
+
+@pytest.mark.parametrize(("led", "is_tripped"), [(0.1, True), (1.9, False)])
+def test_the_part_of_such_an_error_that_the_users_law_made_does_not_count(led, is_tripped):
+    watched, error = envelope(predicted=1.0, state_max=1.0), np.array([2.0])
+    for _ in range(3):
+        sample = Sample(error, error, np.array([led]), Transit(np.zeros(1)), 0 * error, True, False)
+        watched.watch(sample, False)
+    assert watched.is_tripped == is_tripped
 
 
 def test_a_load_that_creeps_up_is_no_trip_and_a_slow_divergence_is():
