@@ -33,6 +33,7 @@ def factors() -> dict[str, float]:
         "JUMP": extrapolation._STEP,
         "JUMP_SAMPLES": extrapolation._STEP_SAMPLES,
         "LEANING": extrapolation._BEHIND,
+        "EASING": extrapolation._EASING,
         "REACH": extrapolation._REACH,
         "SCORED_AHEAD": extrapolation._HORIZON,
         "SCORE_MEMORY": extrapolation._MEMORY,

@@ -67,6 +67,7 @@ def test_paths_streams_steps_and_false_readings_get_the_same_commands(kind, tmp_
     for rows in (100, 7, 1):
         assert_same(law, parameters, path(60), rows, feedforward=[0.1, -0.05])
     assert_same(law, parameters, slow_stream())
+    assert_same(law, parameters, np.outer(1 - 0.98 ** np.arange(160), [0.3, 0.0, -0.2]))
     assert_same(law, parameters, steps(), 100)
     assert_same(law, parameters, steps(), applied=[0.5, -0.5])
     assert 1 in assert_same(law, parameters, path(100), 100, spike)

@@ -22,6 +22,8 @@ _STEP, _STEP_SAMPLES = 8.0, 12.0
 _BEHIND = 0.15
 # A parabola is followed for this many samples, and then held.
 _REACH = 60
+# Braking eases off fully if, at its present rate, it would lose this fraction before the turn.
+_EASING = 0.25
 # A filter is scored by its error this many samples ahead, over about this many updates. Its weight
 # falls with this power of the score.
 _HORIZON, _MEMORY, _SHARPNESS = 5, 12, 3
@@ -46,8 +48,7 @@ class Extrapolation:
     """Predicts `count` values of a stream, from the present one on."""
 
     def __init__(self, value: Array, count: int) -> None:
-        ahead = np.minimum(np.arange(count), _REACH)
-        self._powers = np.c_[np.ones(count), ahead, ahead**2 / 2]
+        self._ahead = np.arange(count, dtype=float)[:, None]
         self._recent, self._bank = np.tile(value, (5, 1)), _Bank(value)
         self._smooth = np.ones(len(value), dtype=bool)
 
@@ -68,17 +69,37 @@ class Extrapolation:
         self._recent = np.concatenate((self._recent[1:], value[None]))
         first = newest[1:] - newest[:-1]
         second = first[1:] - first[:-1]
+        third = second[1:] - second[:-1]
         allowed = tolerance + _SMOOTH * np.abs(first).max(axis=0)
         # Between the updates of a slow stream, an entry only seems smooth.
-        smooth = (np.abs(second[1:] - second[:-1]).max(axis=0) <= allowed) & bank.is_regular
+        smooth = (np.abs(third).max(axis=0) <= allowed) & bank.is_regular
         terms = np.array([known[-1], first[-1] + second[-1] / 2, second[-1]])
         if not smooth.all():
             estimate = bank.estimate()
             estimate[0] = estimate[0] if count == 1 else known[-1]
             terms = np.where(smooth, terms, estimate)
-        ahead = self._powers[: len(self._powers) - count + 1].dot(terms)
+        start, slope, curve = terms
+        k = np.minimum(self._ahead[: len(self._ahead) - count + 1], _reach(terms, third, smooth))
+        ahead = start + k * (slope + k * (curve / 2))
         is_sure, self._smooth = smooth & self._smooth | (bank.step != 0) & (bank.age == 0), smooth
         return np.concatenate((known[:-1], ahead)), is_sure
+
+
+def _reach(terms: Array, third: Array, smooth: NDArray[np.bool_]) -> Array | float:
+    """Return the samples for which to follow each parabola, given the last third differences.
+
+    A stick that eases off would seem to turn back, and a slow robot would start the wrong way. So
+    an entry is held at its turning point, unless it is smooth and its braking does not ease.
+    """
+    slope, curve = terms[1:]
+    turns = (slope * curve < 0) & (np.abs(slope) < _REACH * np.abs(curve))
+    if not turns.any():
+        return _REACH
+    curve = np.where(turns, curve, 1.0)
+    vertex = -slope / curve
+    easing = (-third / curve).min(axis=0) * vertex / _EASING
+    held = np.where(smooth, np.minimum(np.maximum(easing, 0.0), 1.0), 1.0)
+    return _REACH + turns * held * (vertex - _REACH)
 
 
 class _Bank:

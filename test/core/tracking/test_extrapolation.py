@@ -58,6 +58,20 @@ def test_a_stream_that_stops_is_held_at_its_last_value(interval):
     assert np.allclose(predictions(values)[104 + 2 * interval :], values[-1])
 
 
+@pytest.mark.parametrize("interval", [1, 2])
+def test_a_stick_that_eases_off_is_not_predicted_to_turn_back(interval):
+    values = 1 - np.exp(-(TIMES // interval * interval) / 8)
+    assert (np.diff(predictions(values)[8:60, :, 0], axis=1) > -1e-12).all()
+
+
+def test_a_swing_is_predicted_to_turn_back():
+    def swing(t):
+        return np.sin(0.04 * t)
+
+    predicted = predictions(swing(TIMES))[32, :, 0]
+    assert predicted[-1] < predicted[0] and np.allclose(predicted, future(swing)[32], atol=0.04)
+
+
 def test_a_glitch_is_two_steps_and_no_motion():
     glitch = 1000.0 * (TIMES == 50)
     assert np.allclose(predictions(glitch)[:, :, 0], glitch[:, None])
