@@ -69,7 +69,8 @@ class Envelope:
     def configure(self, settings: Settings) -> None:
         """Take new live settings."""
         self._accepted = (settings.Q.diagonal() + 1e-300) ** -0.5
-        self._span, self._limit = settings.command_span + 1e-30, settings.state_max
+        self._span = settings.command_span + 1e-30
+        self._limit = np.inf if settings.state_max is None else settings.state_max
         self._is_limited = bool(np.isfinite(self._span).any())
         self.expect(self._predicted)
 
