@@ -18,7 +18,7 @@ WEIGHTS = Weights(
     np.array([[3.0, 0.5], [0.5, 1.0]]), np.array([[0.2, 0.1], [0.1, 0.4]]), np.array([0.0, 0.05])
 )
 # History, delay and integrators.
-LAYOUTS = [(0, 0, (1,)), (1, 0, ()), (1, 2, ()), (2, 1, (1,))]
+LAYOUTS = [(1, 0, ()), (1, 2, ()), (2, 1, (1,))]
 
 
 @cache

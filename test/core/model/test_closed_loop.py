@@ -18,7 +18,7 @@ from deepo_ros.core.model.closed_loop import ClosedLoop
 ANGLES = np.array([0.01, 0.3, 1.1, 2.5, np.pi])
 
 
-@pytest.fixture(params=LAYOUTS, ids=str)
+@pytest.fixture(params=[(0, 0, ()), (0, 0, (1,)), *LAYOUTS], ids=str)
 def loop(request):
     model = fitted(*request.param)
     return ClosedLoop(model, optimal(model, effort=2), WEIGHTS)
