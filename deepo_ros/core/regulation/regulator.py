@@ -244,7 +244,9 @@ class Regulator:
                 kept = between(nominal.load, self.load, 0)
                 self.load = self.load + (kept - self.load) / _STALE_SAMPLES
         elif nominal:
-            self.load = self.load + (asked - self.load) / _LOAD_SAMPLES
+            # The kick that starts a fast move is no load, and the user's law must not inherit it.
+            scale = self._settings.command_scale
+            self.load = self.load + between(asked - self.load, -scale, scale) / _LOAD_SAMPLES
         return allowed, on_path
 
     def _integrate(self, integrators: Integrators, u: Array, excess: Array) -> None:

@@ -61,6 +61,16 @@ def test_what_the_users_law_makes_of_a_violent_joystick_is_no_fault_of_the_learn
     assert cost(*learnt, 800, reference) < 1.05 * cost(*users, 800, reference)
 
 
+def test_the_kick_that_starts_a_fast_move_is_not_left_to_the_users_law_as_a_load():
+    (controller, joint), _ = both(initial_gain=(-4, -0.1), Q=(1e4, 1))
+    regulator, seen = controller._regulator, []
+    for angle in lfilter([0.04], [1, -1.6, 0.64], np.full(10, 0.4)):
+        joint.step(controller.step(joint.sense(), [angle, 0]))
+        seen.append((regulator.weight, abs(regulator.load[0])))
+    weights, loads = np.transpose(seen)
+    assert weights.min() < 0.5 and loads.max() < 0.2
+
+
 def test_a_jam_on_a_path_is_still_beyond_state_max():
     (controller, joint), _ = both()
     for k in range(100):
