@@ -41,7 +41,7 @@ class Envelope:
 
     Attributes:
         usual: each error's spread under the baseline law.
-        is_outside: the newest error is beyond its bound.
+        is_outside: the newest error, or the baseline law's answer to it, is beyond its bound.
         is_tripped: the baseline law must take over. One sample outside may be a false reading.
     """
 
@@ -53,6 +53,7 @@ class Envelope:
         # The largest error as a multiple of its bound, now and lately.
         self._excess = self._lately = 0.0
         self._inherited = self._inherited_answer = self._at_limit = 0.0
+        # The user's gain on an error that has lasted through its history.
         layout = (initial := Gain.initial(settings)).layout
         self._gain = initial.K[:, : layout.errors].reshape(layout.m, -1, layout.n).sum(axis=1)
         self.configure(settings)
@@ -114,9 +115,9 @@ class Envelope:
             excused = room * self._accepted + (0.0 if excused is None else excused)
         if excused is not None:
             bound = bound + excused
+        self._inherited *= _SHRINKING if self._inherited > 1e-9 else 0.0
+        self._inherited_answer *= _SHRINKING
         if self._inherited:
-            self._inherited *= _SHRINKING if self._inherited > 1e-9 else 0.0
-            self._inherited_answer *= _SHRINKING
             bound = bound + self._inherited * self._accepted
         self._excess = excess = max(map(abs, (motion / bound).tolist()))
         is_outside = excess > 1 or (sample.is_beyond and self._is_to_blame(sample.led))
