@@ -93,8 +93,8 @@ class Covariances:
 
     def like(self, factor: Array) -> "Covariances":
         """Return covariances of as many rows as these, with another factor."""
-        result = Covariances(len(factor) - self.centred, self.centred, self.forgetting)
-        result.factor = factor
+        result = Covariances(0, self.centred, self.forgetting)
+        result.width, result.factor = len(factor) - self.centred, factor
         result.weight, result.weight_squared = self.weight, self.weight_squared
         return result
 

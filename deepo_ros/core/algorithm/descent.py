@@ -98,32 +98,26 @@ class ProjectedGradient:
 
     def length(self, policy: Policy, D: Array, step_size: float | str) -> float:
         D_Sigma = dgemm(1.0, D, self._Sigma)
-        curvature = ddot(dgemm(1.0, policy.H, D), D_Sigma)
-        best = ddot(D, self._half_gradient) / curvature if curvature else 0.0
+        slope, curvature = ddot(D, self._half_gradient), ddot(dgemm(1.0, policy.H, D), D_Sigma)
+        best = slope / curvature if curvature else 0.0
         if not 0 < best < math.inf:
             self._reuses = 0
             return 0.0
         alpha = _RELAXATION * best if isinstance(step_size, str) else 2 * step_size
-        if self._is_surely_lower(policy, D, D_Sigma, alpha):
+        # If Sigma misses its equation for the new F by e < 1, then that F is stable, and Sigma' is
+        # within e / (1 - e) of Sigma. Cauchy-Schwarz then proves a fall with no Lyapunov solve.
+        e = self._miss(dgemm(-alpha, policy.B, D, 1.0, policy.F))
+        fall = (1 - e) * slope - alpha * curvature / 2
+        doubt = e * e * ddot(policy.E, self._half_gradient) * ddot(D, D_Sigma)
+        if e < _CLOSE and fall > 0 and fall * fall > doubt:
             return alpha
         self._reuses = 0
         return _halved(policy, D, alpha, best)
 
-    def _is_surely_lower(self, policy: Policy, D: Array, D_Sigma: Array, alpha: float) -> bool:
-        """Prove from a nearby Sigma, with no Lyapunov solve, that a step lowers the cost.
-
-        If Sigma misses its equation for the new F by e < 1, then that F is stable and Sigma' lies
-        within e / (1 - e) of Sigma, so Cauchy-Schwarz bounds the error.
-        """
-        F, Sigma = dgemm(-alpha, policy.B, D, 1.0, policy.F), self._Sigma
-        miss = dgemm(1.0, dgemm(1.0, F, Sigma), F, 1.0, self._rest, PLAIN, TRANSPOSED)
-        e = math.sqrt(ddot(miss, miss))
-        if not e < _CLOSE:
-            return False
-        slope = dgemm(-alpha / 2, policy.H, D, 1.0, policy.E)
-        fall = ddot(slope, D_Sigma)
-        doubt = (e / (1 - e)) ** 2 * ddot(slope, dgemm(1.0, slope, Sigma)) * ddot(D, D_Sigma)
-        return fall > 0 and fall * fall > doubt
+    def _miss(self, F: Array) -> float:
+        """Return the Frobenius norm of I + F Sigma F' - Sigma."""
+        miss = dgemm(1.0, dgemm(1.0, F, self._Sigma), F, 1.0, self._rest, PLAIN, TRANSPOSED)
+        return math.sqrt(ddot(miss, miss))
 
 
 def _halved(policy: Policy, D: Array, alpha: float, best: float) -> float:

@@ -79,20 +79,21 @@ class Learner:
             return
         A, B = self.system(fit)
         descent = self._newton if self.direction == "gauss_newton" else self._gradient
-        policy = evaluate(A, B, self.Q, self.R, self.gain)
+        K = np.asfortranarray(self.gain)
+        policy = evaluate(A, B, self.Q, self.R, K)
         if policy is None:
             self._try_to_stabilise()
             return
         if self.anchor:
             with np.errstate(all="ignore"):
-                newton = self.gain - self._newton.direction(policy, fit, "auto")
-                D, alpha = self.gain - self.anchor.project(newton), _ANCHORED_STEP
+                newton = K - self._newton.direction(policy, fit, "auto")
+                D, alpha = K - self.anchor.project(newton), _ANCHORED_STEP
             alpha = alpha if isinstance(self.step_size, str) else min(2 * self.step_size, alpha)
         else:
             D = descent.direction(policy, fit, self.step_size)
             alpha = descent.length(policy, D, self.step_size)
         if alpha:
-            self.gain = self.gain - alpha * D
+            self.gain = K - alpha * D
         self.problem, self._wait = "", 0
 
     def solve(self) -> None:
