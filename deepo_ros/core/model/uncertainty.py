@@ -38,16 +38,21 @@ class Verdict(NamedTuple):
     """The result of the small-gain test.
 
     Attributes:
-        is_safe: the loop stays stable under the model's error.
+        bound: the gain around the model's error, as a multiple of the most that is safe.
         overfit: the share of the loop's cost that this error may add. A gain that was fitted to
             the model seems cheaper by half of that and is dearer by the other half, as in Akaike's
             final prediction error.
         frequency: where the error matters most, in radians a sample.
     """
 
-    is_safe: bool
+    bound: float
     overfit: float = math.inf
     frequency: float = 0.0
+
+    @property
+    def is_safe(self) -> bool:
+        """Whether the loop stays stable under the model's error."""
+        return self.bound < 1
 
 
 def small_gain_bound(loop: ClosedLoop, points: Complex, errors: float) -> float:
@@ -71,9 +76,9 @@ def small_gain_test(
     if len(loop.K.T) > _SMALL and not known_stable:
         first_look = _verdict(loop, radius * _FIRST_LOOK, errors)
         if not first_look.is_safe:
-            return Verdict(False, frequency=first_look.frequency)
+            return first_look._replace(overfit=math.inf)
     if loop.cost == math.inf:
-        return Verdict(False)
+        return Verdict(math.inf)
     points = loop.contour(radius)
     verdict = _verdict(loop, points, errors)
     if verdict.is_safe or not known_stable:
@@ -103,7 +108,7 @@ def _verdict(
     bounds, typical = _bounds(loop, points, errors, others)
     angles, squares = np.abs(np.angle(points)), (typical[1:] ** 2 + typical[:-1] ** 2) / 2
     overfit = 2 * float(squares.dot(np.diff(angles))) / math.pi
-    return Verdict(bool(bounds.max() < limit), overfit, float(angles[bounds.argmax()]))
+    return Verdict(float(bounds.max()) / limit, overfit, float(angles[bounds.argmax()]))
 
 
 def _bounds(

@@ -40,6 +40,9 @@ _ACCIDENT = 1e-3
 _SAMPLES_PER_REGRESSOR = 6
 # Weights on the change of command, for ever more cautious steps.
 PROXIMAL_WEIGHTS = (0.5, 2.0, 8.0, 32.0, 128.0, 1e3, 1e4)
+# Bringing such a step within the limit on the sensitivity is most of a review's work, and makes it
+# little safer. So it is done only where the step's small-gain bound is already below this.
+_PROMISING = 1.5
 # The share of the cost that a cautious step must save.
 _WORTHWHILE = 0.01
 # A gain with a history may have a mode that the plant's noise hardly moves, so that neither its
@@ -213,9 +216,9 @@ class _Review:
             if candidate.loop.probing_cost > _FRAGILE * probing_cost:
                 return False
             # A learnt gain looks too good on the data that it was fitted to.
-            is_safe, overfit, _ = self._verdict(candidate.loop)
-            is_cheaper = candidate.loop.cost * (1 + overfit) * (1 + self._bias / 2) < first_cost
-            return is_safe and is_cheaper and self._is_damped(candidate)
+            verdict = self._verdict(candidate.loop)
+            cost = candidate.loop.cost * (1 + verdict.overfit) * (1 + self._bias / 2)
+            return verdict.is_safe and cost < first_cost and self._is_damped(candidate)
 
         if passes(target, 1e-8):
             return target, Hold.NONE
@@ -223,7 +226,12 @@ class _Review:
             return current, Hold.NONE
         limit = Limit(r.max_sensitivity, r.model) if r.max_sensitivity else None
         for weight in PROXIMAL_WEIGHTS:
-            gain = r.proposal.cautious(r.weights, r.gain, weight, limit)
+            gain = r.proposal.cautious(r.weights, r.gain, weight)
+            if gain and limit:
+                is_promising = self._verdict(self._closed(gain).loop).bound < _PROMISING
+                gain = (
+                    r.proposal.cautious(r.weights, r.gain, weight, limit) if is_promising else None
+                )
             if gain and passes(candidate := self._closed(gain), _WORTHWHILE):
                 return candidate, Hold.NONE
         hold = Hold.UNCERTAIN

@@ -5,6 +5,7 @@ import pytest
 from arx_truth import WEIGHTS, cost, fitted, optimal, peak, radius
 
 from deepo_ros.core.gain import Gain, Source
+from deepo_ros.core.model import proposal as proposals
 from deepo_ros.core.model.proposal import Limit, Proposal
 from deepo_ros.core.safety.holds import Hold
 from deepo_ros.core.safety.law import Law
@@ -59,6 +60,14 @@ def test_a_margin_that_no_gain_withstands_holds_the_gain_and_aims_the_probing():
     finding = review(asked)
     assert (finding.law.gain, finding.hold) == (asked.gain, Hold.UNCERTAIN)
     assert not finding.arrived and 0 <= finding.doubtful_frequency <= np.pi
+
+
+def test_no_descent_is_spent_on_steps_that_the_data_is_far_from_supporting(monkeypatch):
+    descents, descend = [], proposals.descend
+    monkeypatch.setattr(proposals, "descend", lambda *job: descents.append(job) or descend(*job))
+    asked = request(max_sensitivity=1.4)
+    assert review(replace(asked, margin=1e4)).law.gain == asked.gain and not descents
+    assert review(asked).law.gain.is_learnt and descents
 
 
 @pytest.mark.parametrize(
