@@ -30,6 +30,9 @@ _FAINT, _BIAS_DECAY = 7.0, 0.7
 _UNPREDICTABLE = 0.5
 # The bound on a change that may move the plant's own slow poles must be below this.
 _OWN_POLES = 0.5
+# The zero that cancels a slow disturbance's pole is placed no better than this. If the contour
+# closed in on 1 as the data grew, more data would make the test harder there.
+_INDENT = 0.008
 # A command's lagged effects cancel if the square of their sum is this share of their squares' sum.
 _CANCELLED = 0.25
 
@@ -86,7 +89,7 @@ def small_gain_test(
     limit = _OWN_POLES
     if has_slow_disturbance(loop.model):
         # No data could place its pole inside the circle, so the contour is indented around 1.
-        depth = slowest_growth(loop.model)
+        depth = max(slowest_growth(loop.model), _INDENT)
         points = points * (1 + depth / (1 + (np.angle(points) / depth) ** 2))
         limit, radius = 1.0, radius + depth
     others = [other for other in known_stable if np.abs(other.poles).max() < radius]

@@ -39,7 +39,7 @@ _ACCIDENT = 1e-3
 # No effect is expected to show before there are this many samples for each regressor.
 _SAMPLES_PER_REGRESSOR = 6
 # Weights on the change of command, for ever more cautious steps.
-PROXIMAL_WEIGHTS = (0.5, 2.0, 8.0, 32.0, 128.0, 1e3, 1e4)
+PROXIMAL_WEIGHTS = (0.5, 2.0, 8.0, 32.0, 64.0, 160.0, 400.0, 1e3, 3e3, 1e4)
 # Bringing such a step within the limit on the sensitivity is most of a review's work, and makes it
 # little safer. So it is done only where the step's small-gain bound is already below this.
 _PROMISING = 1.5

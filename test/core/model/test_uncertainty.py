@@ -32,6 +32,16 @@ def first_order(A, B, samples, feedback=0.0):
     return nested(y, u, 1).model(0), rows(y, u, 0)
 
 
+def under_load(lasting, seed, samples=1000, delay=0, sensor=0.0):
+    """Return the model of a slow plant whose load keeps this share of itself at each sample."""
+    rng = np.random.default_rng(seed)
+    y, u, load = np.zeros((samples, 2)), rng.normal(size=(samples, 2)), np.zeros(2)
+    for t in range(1, samples - 1):
+        load = lasting * load + 0.1 * rng.normal(size=2)
+        y[t + 1] = 0.995 * y[t] + u[t - delay] + load
+    return nested(y + sensor * rng.normal(size=y.shape), u, 4).model(4)
+
+
 def test_the_standard_errors_are_the_textbooks():
     model, data = first_order([[0.9, 0.1], [0, 0.5]], np.eye(2), 100)
     X, Y, fit = data[:, :-2], data[:, -2:], model.fit
@@ -111,13 +121,18 @@ def test_a_growing_state_is_named_only_if_no_command_moves_it(reach, stuck):
     [(0.99, 0, 0.0, True), (0.99, 1, 0.01, True), (0.0, 1, 0.0, False), (0.0, 1, 0.3, False)],
 )
 def test_a_lasting_disturbance_is_told_from_a_slow_plant(lasting, delay, sensor, is_found, seed):
-    rng = np.random.default_rng(seed)
-    y, u, load = np.zeros((1000, 2)), rng.normal(size=(1000, 2)), np.zeros(2)
-    for t in range(1, 999):
-        load = lasting * load + 0.1 * rng.normal(size=2)
-        y[t + 1] = 0.995 * y[t] + u[t - delay] + load
-    model = nested(y + sensor * rng.normal(size=y.shape), u, 4).model(4)
+    model = under_load(lasting, seed, delay=delay, sensor=sensor)
     assert has_slow_disturbance(model) is is_found
     loop = ClosedLoop(model, -0.01 * np.eye(2), WEIGHTS._replace(integral=np.zeros(2)))
     held_back, final = (assess_excitation(loop, each).power.sum() for each in (False, True))
     assert bool(held_back < final) is is_found
+
+
+def test_under_a_slow_disturbance_more_data_makes_a_change_easier_to_pass():
+    def bound(seed, samples):
+        model, weights = under_load(0.997, seed, samples), WEIGHTS._replace(integral=np.zeros(2))
+        soft, stiff = (ClosedLoop(model, -k * np.eye(2), weights) for k in (0.01, 0.3))
+        return small_gain_test(stiff, 3.0, [soft]).bound
+
+    short, long = (np.median([bound(seed, size) for seed in range(5)]) for size in (600, 6000))
+    assert long < 0.8 * short
