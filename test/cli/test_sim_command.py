@@ -71,8 +71,10 @@ def test_a_robot_is_compared_with_its_lqg(tmp_path, capsys):
 
 def test_the_arm_s_laps_are_reported_and_plotted(tmp_path, capsys):
     """That their error falls is the tutorial's test."""
-    plot = tmp_path / "run.svg"
-    assert main(["sim", "arm", "--no-ros", "--samples", "1200", "--plot", str(plot)]) == 0
+    plot, scenario = tmp_path / "run.svg", tmp_path / "arm.yaml"
+    frozen = "\ndeepo_controller:\n  ros__parameters: {learning: false}\n"
+    scenario.write_text(shipped_scenarios()["arm"].read_text() + frozen)
+    assert main(["sim", str(scenario), "--no-ros", "--samples", "1200", "--plot", str(plot)]) == 0
     output = capsys.readouterr().out
     first, *between, last = lap_errors(output)
     assert len(between) == 1

@@ -48,9 +48,9 @@ class Transit:
         self.pending, self._owed = error, OVERSHOOT * np.abs(error)
 
     def advance(self, reference: Array, error: Array) -> None:
-        """Take the next sample. A reference that stands still may be the same array."""
+        """Take the next sample."""
         self.step = None
-        if reference is self._reference and self._owed is self._zero:
+        if self._owed is self._zero and reference.tolist() == self._reference.tolist():
             return
         change, self._reference = reference - self._reference, reference
         step = step_in(change, *self._changes)

@@ -165,7 +165,7 @@ class Follower:
         extra, lead = self._copy.command(plan, users)
         # The envelope excuses the copy's error, and under a blend of two laws it may be unstable.
         ahead, own, Q = self.share * self._copy.error, regulator.error - error, self._settings.Q
-        if not is_usable(extra) or ahead @ Q @ ahead > _DIVERGED * (1 + own @ Q @ own):
+        if not is_usable(extra) or ahead.dot(Q).dot(ahead) > _DIVERGED * (1 + own.dot(Q).dot(own)):
             self._drop_copy()
             return plain
         steady = tracker.steady[:, :n].dot(plan[0]) + tracker.steady[:, n]
