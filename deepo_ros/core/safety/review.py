@@ -234,12 +234,22 @@ class _Review:
                 )
             if gain and passes(candidate := self._closed(gain), _WORTHWHILE):
                 return candidate, Hold.NONE
-        hold = Hold.UNCERTAIN
-        if limit and target.loop.cost < math.inf and not self._is_damped(target):
-            hold = Hold.SENSITIVE
-        elif limit and first_cost < target.loop.cost < math.inf:
-            hold = Hold.DEARER
+        hold = self._blame(first_cost) if limit else Hold.UNCERTAIN
         return first if first and breaks_limit and r.must_meet_limit else current, hold
+
+    def _blame(self, first_cost: float) -> Hold:
+        """Tell whether the limit on the sensitivity holds the gain back, or the data does."""
+        r, target = self._request, self._target
+        if target.loop.cost < math.inf:
+            if not self._is_damped(target):
+                return Hold.SENSITIVE
+            return Hold.DEARER if first_cost < target.loop.cost else Hold.UNCERTAIN
+        # A limit that is out of reach can push the learner's gain over the edge of stability. More
+        # data is then no cure, if it already supports the gain that ignores the limit.
+        gain = r.proposal.cautious(r.weights, r.gain, proximal=0.0)
+        free = self._closed(gain) if gain else None
+        is_limit = free and not self._is_damped(free) and self._verdict(free.loop).is_safe
+        return Hold.DEARER if is_limit else Hold.UNCERTAIN
 
     def _verdict(self, loop: ClosedLoop) -> Verdict:
         if loop not in self._verdicts:

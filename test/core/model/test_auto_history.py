@@ -161,7 +161,10 @@ def test_a_sensitivity_that_no_learnt_gain_can_meet_brings_the_initial_gain_back
     controller.configure(max_sensitivity=1.0001)
     run(controller, motor, 400, reading)
     assert controller.gain.tolist() == [ROUGH_GAIN]
-    assert "max_sensitivity" in controller.status().advice
+    # At some reviews the limit makes the learner's gain unstable, which is no fault of the data.
+    for _ in range(8):
+        assert "max_sensitivity" in controller.status().advice
+        run(controller, motor, 150, reading)
 
 
 def test_a_fixed_history_is_learnt_within_max_sensitivity():
