@@ -40,6 +40,8 @@ _OF_ACCEPTED = 3.0
 _UNNOTICED = 0.02
 # After more lost samples than this, the copy starts again from the measurements.
 _MOST_COASTED = 10
+# A change of model may move the command by this fraction of what R accepts.
+_BUMP = 0.5
 
 
 class Follower:
@@ -187,11 +189,16 @@ class Follower:
 
     def _adopt(self, law: Law) -> None:
         self._law, self._response = law, _response(law.tracker, self._settings)
-        # A model of other data must earn its share again.
-        if not (law.tracker and law.loop) or (law.is_fresh and self._copy):
+        if not (law.tracker and law.loop):
             self._drop_copy()
         elif self._copy:
-            self._copy.adopt(law.tracker, law.loop)
+            # The share was earned by the last model. One of other data must earn it again, and so
+            # must one that would bump the command, as a model fitted to a rising load can.
+            jump = self.share * self._copy.disagreement(law.tracker)
+            if law.is_fresh or not jump.dot(self._settings.R).dot(jump) <= _BUMP**2:
+                self._drop_copy()
+            else:
+                self._copy.adopt(law.tracker, law.loop)
 
     def _drop_copy(self) -> None:
         self._copy, self.led = None, None

@@ -19,6 +19,7 @@ class ModelCopy:
         self._full, self._layout = layout, layout.without_integrators()
         self._z, self._lead, self._effect = z, lead, np.zeros((layout.columns, 2))
         self._next: Array | None = None
+        self._last: tuple[Array, Array] | None = None
         self._u = self._extra = np.zeros(layout.m)
 
     @property
@@ -33,6 +34,13 @@ class ModelCopy:
             tracker.layout.within(self._layout),
             loop.layout.within(self._full),
         )
+
+    def disagreement(self, tracker: Tracker) -> Array:
+        """Return how another model's tracker would have changed the last `command`."""
+        if self._last is None:
+            return np.zeros_like(self._u)
+        plan, command = self._last
+        return _track(tracker, self._z[tracker.layout.within(self._layout)], plan) - command
 
     def shift(self, step: Array, command: Array) -> None:
         """Measure the past from a plan that has stepped, and from the user's command for it."""
@@ -51,9 +59,8 @@ class ModelCopy:
         if self._next is not None:
             self._z = np.concatenate((self._z, self._u, self._next))[shift]
             self._lead = np.concatenate((self._lead, self._extra, self._next - plan[0]))[shift]
-        self._u = (
-            tracker.K.dot(self._z[self._own]) + tracker.preview.dot(plan.ravel()) + tracker.bias
-        )
+        self._u = _track(tracker, self._z[self._own], plan)
+        self._last = plan, self._u
         self._extra = self._u - users
         signals = loop.layout.signals
         self._added = self._extra - loop.K[:, :signals].dot(self._lead[self._columns[:signals]])
@@ -73,3 +80,7 @@ class ModelCopy:
         regressors = np.concatenate((self._z[self._own], self._u))
         self._next = tracker.predictor.dot(regressors) + tracker.constant
         return np.concatenate((loop.K.dot(effect) + added, effect[: loop.layout.n])).T
+
+
+def _track(tracker: Tracker, z: Array, plan: Array) -> Array:
+    return tracker.K.dot(z) + tracker.preview.dot(plan.ravel()) + tracker.bias

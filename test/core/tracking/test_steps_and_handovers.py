@@ -1,5 +1,7 @@
 """On steps, glitches and resumes, the learnt law is no worse than the user's own."""
 
+import copy
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -59,6 +61,19 @@ def test_what_the_users_law_makes_of_a_violent_joystick_is_no_fault_of_the_learn
     learnt, users = both(initial_gain=(-4, -0.1), Q=(1e4, 1))
     learnt[0].configure(state_max=np.inf)
     assert cost(*learnt, 800, reference) < 1.05 * cost(*users, 800, reference)
+
+
+@pytest.mark.parametrize(("off", "keeps_share"), [(0.01, True), (5.0, False), (np.nan, False)])
+def test_a_new_model_that_would_bump_the_command_must_earn_its_feedforward(off, keeps_share):
+    (controller, joint), _ = both()
+    supervisor, accepted = controller._adaptation._supervisor, Joint.parameters["R"] ** -0.5
+    controller._follower.trust(1.0)
+    law = supervisor.law
+    tracker = law.tracker._replace(bias=law.tracker.bias + off * accepted)
+    supervisor.adopt(law._replace(loop=copy.copy(law.loop), tracker=tracker, is_fresh=False))
+    u = controller.step(joint.sense(), [0, 0])
+    assert abs(u[0]) < 0.2 * accepted
+    assert (controller.snapshot()["feedforward_share"] > 0.9) == keeps_share
 
 
 def test_the_kick_that_starts_a_fast_move_is_not_left_to_the_users_law_as_a_load():
