@@ -2,6 +2,7 @@
 
 import os
 import platform
+import signal
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -19,6 +20,8 @@ if os.environ.get("ROS_DISTRO") == "humble":
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
 # The processes that tests start run this checkout, whatever their working directory.
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+# A shell's background job ignores Ctrl-C, and would pass that on to those processes.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "repeatable",
